@@ -1,0 +1,47 @@
+/** The `.key` and `.private` files that BIND's `dnssec-keygen` and `ldns-keygen` write. */
+import { concat, fromBase64, fromBase64Url, toBase64, toBase64Url } from "../bytes.ts";
+import { TextError, WireError } from "../errors.ts";
+import { tokenize } from "../lexer.ts";
+import { parseName } from "../name.ts";
+import { TYPE } from "../protocol.ts";
+import { readHead } from "../record.ts";
+import { encodeTokens } from "../records/data.ts";
+import { ALGORITHM_NAMES, ALGORITHMS, parseAlgorithm } from "./algorithms.ts";
+import { keyAlgorithm, type KeyMaterial, publicJwk } from "./keys.ts";
+
+function parsePublic(text: string): { name: string; data: Uint8Array; jwk: JsonWebKey } {
+  // Checked first, so that a private key in the wrong file is never quoted in an error.
+  if (!/\s(DNS)?KEY\s/i.test(text) || /^Private/im.test(text)) {
+    throw new TextError("the .key file holds no DNSKEY record: use the file that dnssec-keygen wrote");
+  }
+  const tokens = tokenize(text);
+  const data = encodeTokens(TYPE.DNSKEY, readHead(tokens, 1).data);
+  parseAlgorithm(String(keyAlgorithm(data)));
+  try {
+    return { name: parseName(tokens[0].text).toLowerCase(), data, jwk: publicJwk(data) };
+  } catch (error) {
+    throw error instanceof WireError
+      ? new TextError("the key in the .key file is cut short: use the file that dnssec-keygen wrote")
+      : error;
+  }
+}
+
+export function parseKeyFiles(publicText: string, privateText: string): KeyMaterial {
+  const { name, data, jwk } = parsePublic(publicText);
+  const algorithm = keyAlgorithm(data);
+  const members = Object.entries(ALGORITHMS[algorithm].privateLines).map(([member, line]) => {
+    const value = new RegExp(`^${line}:[ \\t]*(\\S+)`, "im").exec(privateText)?.[1];
+    if (!value) throw new TextError(`the .private file has no "${line}:" line: use the file that dnssec-keygen wrote`);
+    const bytes = fromBase64(value);
+    // Some tools drop the leading zeros of an elliptic-curve key, and Web Crypto wants them.
+    const missing = jwk.kty === "EC" ? Math.max(0, fromBase64Url(jwk.x!).length - bytes.length) : 0;
+    return [member, toBase64Url(concat([new Uint8Array(missing), bytes]))];
+  });
+  return { name, algorithm, data, jwk: { ...jwk, ...Object.fromEntries(members) } };
+}
+
+export function printPrivateFile({ algorithm, jwk }: KeyMaterial): string {
+  const lines = Object.entries(ALGORITHMS[algorithm].privateLines)
+    .map(([member, line]) => `${line}: ${toBase64(fromBase64Url(jwk[member as "d"]!))}\n`);
+  return `Private-key-format: v1.3\nAlgorithm: ${algorithm} (${ALGORITHM_NAMES[algorithm]})\n${lines.join("")}`;
+}

@@ -1,0 +1,128 @@
+/** Mistakes in a user's input, collected so that they can all be shown at once. */
+import { printable } from "./errors.ts";
+import { MAX_PROBLEMS } from "./limits.ts";
+
+/** One mistake and its place. */
+export interface Problem {
+  /** The file's name as it was given, or a label such as `rules` for input from code. */
+  readonly file: string;
+  /** From 1. It is 0 for input that has no lines. */
+  readonly line: number;
+  /** From 1. It is 0 for input that has no lines. */
+  readonly column: number;
+  /** What is wrong, and the cure. */
+  readonly message: string;
+}
+
+/** Thrown for a registry, zone, config or rule that cannot be used. */
+export class DefinitionError extends Error {
+  /** Always `DefinitionError`. */
+  override name = "DefinitionError";
+  /** Every problem that was found, in the order of the input. */
+  readonly problems: readonly Problem[];
+
+  /** The default message has a line for each problem. */
+  constructor(problems: readonly Problem[], message: string = problems.map(printProblem).join("\n")) {
+    super(message);
+    this.problems = problems;
+  }
+}
+
+export function printProblem({ file, line, column, message }: Problem): string {
+  return printable(`${file}${line > 0 ? `:${line}:${column}` : ""}: ${message}`);
+}
+
+/** A text and its name. */
+export class Source {
+  readonly file: string;
+  readonly text: string;
+  #lineStarts: number[] | undefined;
+
+  constructor(file: string, text = "") {
+    this.file = file;
+    this.text = text;
+  }
+
+  #starts(): number[] {
+    if (!this.#lineStarts) {
+      this.#lineStarts = [0];
+      for (let at = 0; (at = this.text.indexOf("\n", at) + 1) > 0;) this.#lineStarts.push(at);
+    }
+    return this.#lineStarts;
+  }
+
+  /** The line of an offset, or 0 for the offset -1, which means no place. */
+  lineAt(at: number): number {
+    const starts = this.#starts();
+    let [low, high] = [0, starts.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (starts[middle] <= at) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  problem(at: number, message: string): Problem {
+    const line = this.lineAt(at);
+    return { file: this.file, line, column: line === 0 ? 0 : at - this.#starts()[line - 1] + 1, message };
+  }
+
+  lineText(line: number): string {
+    const starts = this.#starts();
+    return this.text.slice(starts[line - 1], (starts[line] ?? this.text.length + 1) - 1);
+  }
+}
+
+const EXCERPT_WIDTH = 100;
+
+function excerpt(source: Source, { line, column }: Problem, length: number): string {
+  const text = source.lineText(line);
+  if (/secret|privatekey/i.test(text)) return "";
+  const from = text.length > EXCERPT_WIDTH ? Math.max(0, column - 1 - EXCERPT_WIDTH / 2) : 0;
+  const shown = text.slice(from, from + EXCERPT_WIDTH).replaceAll("\t", " ");
+  const indent = printable(shown.slice(0, column - 1 - from)).length;
+  const marks = "^".repeat(Math.max(1, Math.min(length, shown.length - (column - 1 - from))));
+  return `\n${line} | ${printable(shown)}\n${" ".repeat(String(line).length)} | ${" ".repeat(indent)}${marks}`;
+}
+
+export class Problems {
+  readonly #found = new Map<string, { problem: Problem; shown: string }>();
+  readonly #files: string[] = [];
+
+  get count(): number {
+    return this.#found.size;
+  }
+
+  /** `length` is how much to underline. With 0 the line is not shown at all. */
+  add(source: Source, at: number, length: number, message: string): void {
+    const problem = source.problem(at, message);
+    const headline = printProblem(problem);
+    this.#found.set(headline, {
+      problem,
+      shown: headline + (problem.line > 0 && length > 0 ? excerpt(source, problem, length) : ""),
+    });
+    if (!this.#files.includes(source.file)) this.#files.push(source.file);
+    if (this.#found.size >= MAX_PROBLEMS) throw this.#error(`\nStopped at the limit of ${MAX_PROBLEMS} problems.`);
+  }
+
+  /** Adds a problem after which reading cannot go on. */
+  stop(source: Source, at: number, length: number, message: string): never {
+    this.add(source, at, length, message);
+    throw this.#error();
+  }
+
+  throwIfAny(): void {
+    if (this.#found.size > 0) throw this.#error();
+  }
+
+  #error(ending = ""): DefinitionError {
+    const found = [...this.#found.values()].sort(({ problem: a }, { problem: b }) =>
+      this.#files.indexOf(a.file) - this.#files.indexOf(b.file) || a.line - b.line || a.column - b.column
+    );
+    return new DefinitionError(
+      found.map(({ problem }) => problem),
+      found.map(({ shown }) => shown).join("\n") + ending,
+    );
+  }
+}

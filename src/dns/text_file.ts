@@ -1,0 +1,59 @@
+/** Turns a file into clean text, however it was saved. Every format is read through here. */
+import { messageOf, quote, TextError } from "./errors.ts";
+import { MAX_FILE_SIZE, TOO_LARGE } from "./limits.ts";
+
+/** Bytes 0x80 to 0x9f. Some versions of Node decode this code page as Latin-1, which differs only there. */
+const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+function decodeUtf16(bytes: Uint8Array, bigEndian: boolean): string {
+  return new TextDecoder("utf-16le").decode(bigEndian ? bytes.map((_, i) => bytes[i ^ 1]) : bytes);
+}
+
+function decode(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  // These formats start with ASCII, so a zero byte gives UTF-16 away even without a byte-order mark.
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return decodeUtf16(bytes, false);
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return decodeUtf16(bytes, true);
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    const units = Uint16Array.from(
+      bytes,
+      (byte) => byte >= 0x80 && byte < 0xa0 ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte,
+    );
+    return new TextDecoder("utf-16le").decode(units);
+  }
+}
+
+const DOS_END_OF_FILE = "\x1a";
+
+export function cleanText(content: string | Uint8Array): string {
+  const text = (typeof content === "string" ? content : decode(content)).replace(/^\ufeff+/, "").replace(
+    /\r{1,2}\n|\r/g,
+    "\n",
+  );
+  return text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
+}
+
+/** Gives the content of a file, or throws an error that says why not. */
+export type ReadFile = (path: string) => string | Uint8Array;
+
+/** The path of a file that the file `from` names. */
+export function besideFile(from: string, path: string): string {
+  if (/^([/\\~]|[a-z]:[/\\])/i.test(path)) return path;
+  return from.slice(0, Math.max(from.lastIndexOf("/"), from.lastIndexOf("\\")) + 1) + path;
+}
+
+/** Reads a file that another one names. Any failure becomes a `TextError`. */
+export function readNamedFile(path: string, readFile: ReadFile | undefined): string {
+  if (!readFile) {
+    throw new TextError(`Cannot read ${quote(path)} from here: use loadRegistry(), or pass the readFile option`);
+  }
+  try {
+    const content = readFile(path);
+    if (content.length > MAX_FILE_SIZE) throw new Error(TOO_LARGE);
+    return cleanText(content);
+  } catch (error) {
+    throw new TextError(`Cannot read ${quote(path)}. ${messageOf(error)}`);
+  }
+}
