@@ -1,0 +1,25 @@
+/** Records that are no zone, turned into rules. */
+import { labelsOf, parentOf } from "../dns/name.ts";
+import { recordIdentity } from "../dns/record.ts";
+import type { PlacedRecord } from "../dns/zone_text.ts";
+import { defineRule, type Match, type RecordDefinition, type RuleDefinition } from "./definitions.ts";
+
+/** One rule for each owner. Exact names come first, then wildcards from the most specific. */
+export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[] {
+  const owners = new Map<string, { first: PlacedRecord; records: RecordDefinition[] }>();
+  const seen = new Set<string>();
+  for (const item of placed) {
+    const { name, type, class: klass, ttl, data } = item.record;
+    if (seen.size === seen.add(recordIdentity(item.record)).size) continue;
+    const owner = owners.get(name.toLowerCase()) ?? { first: item, records: [] };
+    owner.records.push({ type, class: klass, ttl, data, askedAs: type });
+    owners.set(name.toLowerCase(), owner);
+  }
+  const rules = Array.from(owners, ([name, { first, records }]) => {
+    const match: Match = /^\*(\.|$)/.test(name) ? { kind: "wildcard", name: parentOf(name) } : { kind: "exact", name };
+    const types = [...new Set(records.map(({ type }) => type))];
+    return defineRule(first.source.problem(first.at, ""), match, types, { kind: "respond", records });
+  });
+  const rank = ({ match }: RuleDefinition): number => match.kind === "wildcard" ? 256 - labelsOf(match.name).length : 0;
+  return rules.sort((a, b) => rank(a) - rank(b));
+}

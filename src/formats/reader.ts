@@ -1,0 +1,164 @@
+/** Takes checked values out of a tree. A bad value becomes a problem, and reading goes on. */
+import { type Network, parseNetwork } from "../dns/address.ts";
+import { quote, TextError } from "../dns/errors.ts";
+import { parseName } from "../dns/name.ts";
+import { Problems, type Source } from "../dns/problems.ts";
+import { parseInteger } from "../dns/protocol.ts";
+import { suggest } from "../dns/suggest.ts";
+import { besideFile, type ReadFile } from "../dns/text_file.ts";
+import { Budget, type ZoneInput } from "../dns/zone_text.ts";
+import type { CodeAdapter, Place } from "./definitions.ts";
+import { itemsOf, keyword, type Mapping, type Tree } from "./tree.ts";
+
+export interface ReadOptions {
+  readonly readFile?: ReadFile;
+  /** Set for rules from the network, which may not name a file. */
+  readonly remote?: boolean;
+  /** Makes `when` and `handle` available. */
+  readonly code?: CodeAdapter;
+}
+
+export type Fields<K extends string> = Partial<Record<K, Tree>>;
+
+const FOUND = { scalar: "text", list: "a list", map: "a mapping", code: "this value", broken: "" };
+
+export class Reader implements ZoneInput {
+  readonly problems: Problems = new Problems();
+  readonly budget: Budget = new Budget();
+  readonly source: Source;
+  readonly options: ReadOptions;
+  /** What is being read, such as "rule 4". */
+  subject = "";
+
+  constructor(source: Source, options: ReadOptions = {}) {
+    this.source = source;
+    this.options = options;
+  }
+
+  get readFile(): ReadFile | undefined {
+    if (!this.options.remote) return this.options.readFile;
+    return () => {
+      throw new Error(NO_FILES);
+    };
+  }
+
+  /** Reports `message`, written as "What is wrong: the cure". Returns undefined, for the caller to pass on. */
+  fail(tree: Tree, message: string): undefined {
+    if (tree.kind === "broken") return;
+    const length = tree.kind === "scalar" ? tree.text.length + (tree.plain ? 0 : 2) : 1;
+    // With no line to point at, the subject is the only place that a reader gets.
+    const text = tree.at < 0 && this.subject && !message.includes(this.subject)
+      ? `In ${this.subject}: ${message}`
+      : message;
+    this.problems.add(this.source, tree.at, length || 1, text);
+  }
+
+  place(tree: Tree): Place {
+    return this.source.problem(tree.at, "");
+  }
+
+  /** Counts rules or records against the limit, before any work is spent on them. */
+  spend(tree: Tree, count: number): void {
+    const refusal = this.budget.spend(count);
+    if (refusal) this.problems.stop(this.source, tree.at, 1, refusal);
+  }
+
+  /** Runs a parser of text, and reports its complaint at `tree`. */
+  attempt<T>(tree: Tree, label: string, parse: () => T): T | undefined {
+    try {
+      return parse();
+    } catch (error) {
+      if (!(error instanceof TextError)) throw error;
+      return this.fail(tree, label ? `${label}: ${error.message}` : error.message);
+    }
+  }
+
+  mapping(tree: Tree, wanted: string): Mapping | undefined {
+    return tree.kind === "map" ? tree : this.fail(
+      tree,
+      `Expected ${wanted}, but found ${FOUND[tree.kind]}: write "key: value" pairs, with a space after each colon`,
+    );
+  }
+
+  /** The values of a mapping by key. Unknown and repeated keys are reported. */
+  fields<K extends string>(map: Mapping, keys: readonly K[]): Fields<K> {
+    const fields: Fields<K> = {};
+    for (const { key, value } of map.pairs) {
+      const name = keyword(key.text) as K;
+      const inside = this.subject ? ` in ${this.subject}` : "";
+      if (!keys.includes(name)) this.fail(key, `Unknown key ${quote(key.text)}${inside}: ${suggest(name, keys)}`);
+      else if (fields[name]) {
+        this.fail(key, `The key ${quote(key.text)} is repeated${inside}: keep one, or start a new item with "- "`);
+      } else fields[name] = value;
+    }
+    return fields;
+  }
+
+  text(tree: Tree, label: string): string | undefined {
+    if (tree.kind !== "scalar") {
+      return this.fail(tree, `${label} takes one value, not ${FOUND[tree.kind]}: write it as text`);
+    }
+    return tree.plain && tree.text === ""
+      ? this.fail(tree, `${label} has no value: give it one, or remove it`)
+      : tree.text;
+  }
+
+  /** Parses a scalar. A value that is absent stays absent. */
+  parsed<T>(tree: Tree | undefined, label: string, parse: (text: string) => T): T | undefined {
+    const text = tree && this.text(tree, label);
+    return text === undefined ? undefined : this.attempt(tree!, label, () => parse(text));
+  }
+
+  /** Parses one scalar or a list of them, and leaves out the bad ones. */
+  each<T>(tree: Tree | undefined, label: string, parse: (text: string) => T): T[] | undefined {
+    return tree && itemsOf(tree).map((item) => this.parsed(item, label, parse)).filter((value) => value !== undefined);
+  }
+
+  integer(tree: Tree | undefined, label: string, max: number, min = 0): number | undefined {
+    return tree && this.parsed(tree, label, (text) => parseInteger(text, max, min));
+  }
+
+  choice<T extends string>(tree: Tree | undefined, label: string, choices: readonly T[]): T | undefined {
+    return tree && this.parsed(tree, label, (text) => parseChoice(text, choices));
+  }
+
+  boolean(tree: Tree | undefined, label: string): boolean | undefined {
+    return this.parsed(
+      tree,
+      label,
+      (text) =>
+        /^(yes|on)$/i.test(text) || (!/^(no|off)$/i.test(text) && parseChoice(text, ["true", "false"]) === "true"),
+    );
+  }
+
+  names(tree: Tree | undefined, label: string): string[] | undefined {
+    return this.each(tree, label, (text) => parseName(text).toLowerCase());
+  }
+
+  networks(tree: Tree | undefined, label: string): Network[] | undefined {
+    return tree && this.each(tree, label, requireNetwork);
+  }
+
+  /** The path of a file that this source names. */
+  path(tree: Tree | undefined, label: string): string | undefined {
+    return this.parsed(tree, label, (text) => {
+      if (this.options.remote) throw new TextError(NO_FILES);
+      return besideFile(this.source.file, text);
+    });
+  }
+}
+
+const NO_FILES = "A rule sent over HTTP cannot name a file: put it in the registry instead";
+
+export function parseChoice<T extends string>(text: string, choices: readonly T[]): T {
+  const word = keyword(text);
+  const choice = choices.find((choice) => choice.toLowerCase() === word);
+  if (choice === undefined) throw new TextError(`${quote(text)} is not known: ${suggest(word, choices)}`);
+  return choice;
+}
+
+function requireNetwork(text: string): Network {
+  const network = parseNetwork(text);
+  if (!network) throw new TextError(`${quote(text)} is not an address or network: write it like 10.0.0.0/8 or ::1`);
+  return network;
+}

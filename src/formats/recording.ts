@@ -1,0 +1,157 @@
+/** Replies from upstreams, kept as a file that dnsmock and matchd both replay. */
+import { MAX_FILE_SIZE, MAX_ITEMS } from "../dns/limits.ts";
+import { SECTIONS, type Sections } from "../dns/message.ts";
+import { canonicalKey, printName } from "../dns/name.ts";
+import type { Source } from "../dns/problems.ts";
+import { RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
+import { printRecord, recordIdentity, type WireRecord, withoutRepeats } from "../dns/record.ts";
+import { typeName } from "../dns/records/table.ts";
+import type { RuleDefinition } from "./definitions.ts";
+import { Reader } from "./reader.ts";
+import { readRegistryTree } from "./registry_tree.ts";
+import { isNull, itemsOf, type Tree, valueAt } from "./tree.ts";
+import { readYaml } from "./yaml.ts";
+
+export interface RecordedReply extends Sections {
+  readonly rcode: number;
+}
+
+const HEADING = "# DNS answers recorded by matchd. Serve them with: matchd --replay-file FILE\n";
+
+/** `{{` from the network is escaped, or a replay would take it for a placeholder. */
+function yamlText(text: string): string {
+  return JSON.stringify(text.replace(/\\.|\{(?=\{)/g, (found) => found === "{" ? "\\123" : found));
+}
+
+/** Sorts the records of each set, and keeps the order of the sets in an answer, which is that of the aliases. */
+function inStableOrder(records: readonly WireRecord[], isAnswer: boolean): WireRecord[] {
+  const sets = new Map<string, number>();
+  const keyed = withoutRepeats(records).map((record) => {
+    const set = `${record.name.toLowerCase()} ${record.type}`;
+    if (!sets.has(set)) sets.set(set, isAnswer ? sets.size : Number(record.type !== TYPE.SOA));
+    return { record, rank: sets.get(set)!, identity: recordIdentity(record) };
+  });
+  return keyed.sort((a, b) => a.rank - b.rank || (a.identity < b.identity ? -1 : 1)).map(({ record }) => record);
+}
+
+function printLines(key: string, records: readonly WireRecord[], indent: string): string {
+  const lines = records.map((record) => `\n${indent}  - ${yamlText(printRecord(record).replaceAll("\t", " "))}`);
+  return `${indent}${key}:${lines.join("") || " []"}\n`;
+}
+
+function printRule(name: string, replies: ReadonlyMap<number, RecordedReply>): string {
+  let [records, details] = ["", ""];
+  for (const [type, reply] of [...replies].sort(([a], [b]) => typeName(a) < typeName(b) ? -1 : 1)) {
+    const key = typeName(type).replace(/^NULL$/, '"NULL"');
+    if (reply.answer.length > 0 || reply.rcode === RCODE.NOERROR) {
+      records += printLines(key, inStableOrder(reply.answer, true), "      ");
+    }
+    const rest = (reply.rcode === RCODE.NOERROR ? "" : `        rcode: ${rcodeName(reply.rcode)}\n`) +
+      SECTIONS.slice(1).filter((section) => reply[section].length > 0)
+        .map((section) => printLines(section, inStableOrder(reply[section], false), "        ")).join("");
+    if (rest) details += `      ${key}:\n${rest}`;
+  }
+  return `  - name: ${yamlText(printName(name).replaceAll("*", "\\042"))}\n` +
+    (records && `    records:\n${records}`) + (details && `    details:\n${details}`);
+}
+
+function isFailure({ rcode }: RecordedReply): boolean {
+  return rcode !== RCODE.NOERROR && rcode !== RCODE.NXDOMAIN;
+}
+
+interface Entry {
+  readonly sortKey: string;
+  readonly replies: Map<number, RecordedReply>;
+  text: string;
+}
+
+export class Recording {
+  readonly #entries = new Map<string, Entry>();
+  /** A file that was edited by hand, which is kept as it is. What is recorded goes after it. */
+  #kept: { text: string; indent: string } | undefined;
+  readonly #keptQuestions = new Set<string>();
+  #size = 0;
+  #items = 0;
+
+  /** Whether one more reply could make a file that is too large to load. */
+  get isFull(): boolean {
+    return this.#size > 0.95 * MAX_FILE_SIZE || this.#items > 0.95 * MAX_ITEMS;
+  }
+
+  /** Starts from an existing file. Throws a `DefinitionError` if that is no recording. */
+  static continuing(source: Source): Recording {
+    const recording = new Recording();
+    if (source.text.trim() === "") return recording;
+    const reader = new Reader(source);
+    const refuse = (): never =>
+      reader.problems.stop(
+        source,
+        -1,
+        0,
+        "This file is not a recording, and recording would overwrite it: name another file",
+      );
+    const tree = /^(rules|version|---|#)/.test(source.text.trimStart()) ? readYaml(source, reader.problems) : undefined;
+    const list = (tree && valueAt(tree, "rules")) ?? refuse();
+    const items = isNull(list) ? [] : itemsOf(list);
+    if (!items.every((item) => valueAt(item, "name") && !valueAt(item, "match"))) refuse();
+    const { rules } = readRegistryTree(reader, tree!);
+    reader.problems.throwIfAny();
+    for (const rule of rules) recording.#restore(rule);
+    // Whatever would not be written back the same, such as comments and wildcards, is the user's to keep.
+    if (recording.print() !== source.text) recording.#keep(source, tree!, items, refuse);
+    return recording;
+  }
+
+  #restore({ match, action }: RuleDefinition): void {
+    if (match.kind !== "exact" || action?.kind !== "respond") return;
+    for (const [type, rcode] of action.recorded!) {
+      const [answer, authority, additional] = SECTIONS.map((section) =>
+        action.records.flatMap(({ name = match.name, data, ...record }) =>
+          record.askedAs === type && record.section === section && typeof name === "string" &&
+            data instanceof Uint8Array
+            ? { name, data, type: record.type, class: record.class, ttl: record.ttl! }
+            : []
+        )
+      );
+      this.add(match.name, type, { rcode, answer, authority, additional });
+    }
+  }
+
+  #keep(source: Source, tree: Tree, items: readonly Tree[], refuse: () => never): void {
+    const last = tree.kind === "map" ? tree.pairs.at(-1)!.value : undefined;
+    const lastRuleLine = items.length === 0 ? "  - " : source.lineText(source.lineAt(items.at(-1)!.at));
+    const indent = /^( *)- /.exec(lastRuleLine)?.[1];
+    if (indent === undefined || last !== valueAt(tree, "rules") || /^(\.\.\.|---)/m.test(source.text.slice(last!.at))) {
+      refuse();
+    }
+    const text = items.length === 0 ? source.text.replace(/^(rules:) *(\[ *\]|~|null)/m, "$1") : source.text;
+    this.#kept = { text: text.endsWith("\n") ? text : `${text}\n`, indent: indent! };
+    for (const [name, { replies }] of this.#entries) {
+      for (const type of replies.keys()) this.#keptQuestions.add(`${type} ${name}`);
+    }
+    this.#entries.clear();
+  }
+
+  /** The first reply to a question stays, unless it was a failure. Returns whether anything changed. */
+  add(name: string, type: number, reply: RecordedReply): boolean {
+    const earlier = this.#entries.get(name)?.replies.get(type);
+    if (this.#keptQuestions.has(`${type} ${name}`) || (earlier && (!isFailure(earlier) || isFailure(reply)))) {
+      return false;
+    }
+    const entry = this.#entries.get(name) ?? { sortKey: canonicalKey(name), replies: new Map(), text: "" };
+    entry.replies.set(type, reply);
+    this.#size -= entry.text.length;
+    entry.text = printRule(name, entry.replies);
+    this.#size += entry.text.length;
+    this.#items += 1 + reply.answer.length + reply.authority.length + reply.additional.length;
+    this.#entries.set(name, entry);
+    return true;
+  }
+
+  print(): string {
+    const rules = [...this.#entries.values()].sort((a, b) => a.sortKey < b.sortKey ? -1 : 1).map(({ text }) => text)
+      .join("");
+    if (this.#kept) return this.#kept.text + rules.replace(/^ {2}/gm, this.#kept.indent);
+    return `${HEADING}rules:${rules ? `\n${rules}` : " []\n"}`;
+  }
+}

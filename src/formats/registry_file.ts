@@ -1,0 +1,81 @@
+/** Reads any file that can serve as a registry. Its kind is told from its content. */
+import { parseIp } from "../dns/address.ts";
+import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
+import { parseName } from "../dns/name.ts";
+import { Problems, Source } from "../dns/problems.ts";
+import { TYPE } from "../dns/protocol.ts";
+import { typeCode } from "../dns/records/table.ts";
+import { cleanText } from "../dns/text_file.ts";
+import { readZoneText } from "../dns/zone_text.ts";
+import { defineRule, type Definitions } from "./definitions.ts";
+import { isDigOutput, readDigOutput } from "./dig.ts";
+import { readHosts } from "./hosts.ts";
+import { rulesOfRecords } from "./loose_records.ts";
+import { Reader, type ReadOptions } from "./reader.ts";
+import { readRegistryTree } from "./registry_tree.ts";
+import { readYaml } from "./yaml.ts";
+import { checkZone } from "./zone_check.ts";
+
+export function sourceOf(file: string, content: string | Uint8Array): Source {
+  if (content.length > MAX_FILE_SIZE) new Problems().stop(new Source(file), -1, 0, TOO_LARGE);
+  return new Source(file, cleanText(content));
+}
+
+function kindOf(text: string): "yaml" | "zone" | "hosts" {
+  const line = /^[^\S\n]*([^\s#].{0,500})/m.exec(text)?.[1] ?? "";
+  const words = line.split(/\s+/);
+  if (/^(;|\$[a-z]+\s)/i.test(line)) return "zone";
+  if (/^([-{[%]|\S+:(\s|$))/.test(line) && !parseIp(words[0])) return "yaml";
+  const startsWithAddress = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f:.]+(%\S+)?)$/i.test(words[0]);
+  const namesType = words.slice(0, 4).some((word, i) => typeCode(word) !== undefined && (i < words.length - 1));
+  if (startsWithAddress && !/\sPTR\s/.test(line)) return "hosts";
+  return namesType || /\sIN\s/.test(line) ? "zone" : "yaml";
+}
+
+/** `app.test.zone` and `db.app.test` say what they hold. `app.zone` does not, and no origin is guessed. */
+function originInFileName(file: string): string | null {
+  const parts = /(?:^|[/\\])(?:db\.([\w.-]+)|([\w.-]+)\.(?:zone|db))$/.exec(file);
+  const name = parts?.[1] ?? parts?.[2];
+  return name && /^[\w-]{1,63}(\.[\w-]{1,63})+$/.test(name) && name.length < 250 ? parseName(name) : null;
+}
+
+function readRecordsFile(reader: Reader): Definitions {
+  const { source, problems } = reader;
+  const placed = readZoneText(source, originInFileName(source.file), reader);
+  if (isDigOutput(source.text)) return { format: "dig output", rules: readDigOutput(reader, placed), keys: [] };
+  if (placed.length === 0 && problems.count === 0) {
+    problems.add(source, 0, 1, 'The file has no records: add one like "app.test. 300 IN A 10.0.0.1"');
+  }
+  // A transfer is a zone. Other output of dig may hold an SOA without being one.
+  const isExcerpt = /^; <<>> DiG(?!.*\b[ai]xfr)/im.test(source.text);
+  const soa = isExcerpt ? undefined : placed.find(({ record }) => record.type === TYPE.SOA);
+  if (!soa) return { format: "list of records", rules: rulesOfRecords(placed), keys: [] };
+  const origin = soa.record.name.toLowerCase();
+  const zone = { kind: "zone", origin, records: checkZone(origin, placed, problems) } as const;
+  return {
+    format: "zone file",
+    rules: [defineRule(soa.source.problem(soa.at, ""), { kind: "zone", name: origin }, undefined, zone)],
+    keys: [],
+  };
+}
+
+/** Throws a `DefinitionError` with all the problems of the file and of those it names. */
+export function readRegistryFile(source: Source, options: ReadOptions = {}): Definitions {
+  const reader = new Reader(source, options);
+  const kind = kindOf(source.text);
+  let definitions: Definitions;
+  if (kind === "hosts") definitions = { format: "hosts file", rules: readHosts(reader), keys: [] };
+  else if (kind === "zone") definitions = readRecordsFile(reader);
+  else {
+    const tree = readYaml(source, reader.problems) ??
+      reader.problems.stop(
+        source,
+        0,
+        0,
+        'The file is empty: write "rules:" with a list of rules, or "rules: []" for none',
+      );
+    definitions = readRegistryTree(reader, tree);
+  }
+  reader.problems.throwIfAny();
+  return definitions;
+}

@@ -1,0 +1,215 @@
+/** The types of rules as they are written in code. The keys are those of a registry file. */
+
+/** How a query arrived. */
+export type Transport = "udp" | "tcp" | "tls" | "https";
+
+/** A way to misbehave on purpose. */
+export type Fault = "drop" | "truncate" | "wrong_id" | "wrong_question" | "duplicate" | "garbage" | "reset";
+
+/** One value, or a list of them. */
+export type OneOrMore<T> = T | readonly T[];
+
+/** An address to listen on or forward to: `"udp://127.0.0.1:53"`, `["udp", "127.0.0.1", 53]` or an object. */
+export type EndpointSpec = string | readonly [protocol: string, ip: string, port?: number] | {
+  /** Both UDP and TCP when left out. */
+  protocol?: Transport;
+  /** The address, or for an encrypted upstream a host name. */
+  ip: string;
+  /** 53 by default, 853 for TLS and 443 for HTTPS. */
+  port?: number;
+  /** The path of an HTTPS endpoint, `/dns-query` by default. */
+  path?: string;
+  /** A file of certificates to trust for this upstream. */
+  ca?: string;
+  /** The name that this upstream's certificate must hold. */
+  server_name?: string;
+};
+
+/** The options that every response takes. */
+export interface ResponseOptions {
+  /** In seconds, or a time such as `"5m"`. The default is 86400. */
+  ttl?: number | string;
+  /** The record's owner. The default is the name that was asked. */
+  name?: string;
+  /** The default is `answer`. */
+  section?: "answer" | "authority" | "additional";
+}
+
+/** The names of the fields of all record types. `docs/records.md` says which type takes which. */
+export type FieldName =
+  | "address"
+  | "algorithm"
+  | "alias"
+  | "altitude"
+  | "certificate"
+  | "certificate_type"
+  | "cpu"
+  | "digest"
+  | "digest_type"
+  | "emailbx"
+  | "endpoint"
+  | "expiration"
+  | "expire"
+  | "fingerprint"
+  | "fingerprint_type"
+  | "flags"
+  | "gid"
+  | "hit"
+  | "horizontal_precision"
+  | "host"
+  | "inception"
+  | "ip"
+  | "iterations"
+  | "key_tag"
+  | "labels"
+  | "latitude"
+  | "locator"
+  | "longitude"
+  | "mailbox"
+  | "map822"
+  | "mapx400"
+  | "matching_type"
+  | "minimum_ttl"
+  | "mname"
+  | "next"
+  | "node_id"
+  | "order"
+  | "original_ttl"
+  | "os"
+  | "params"
+  | "port"
+  | "preference"
+  | "prefixes"
+  | "previous"
+  | "priority"
+  | "protocol"
+  | "public_key"
+  | "refresh"
+  | "regexp"
+  | "replacement"
+  | "retry"
+  | "rmailbx"
+  | "rname"
+  | "salt"
+  | "scheme"
+  | "selector"
+  | "serial"
+  | "servers"
+  | "services"
+  | "signature"
+  | "signer"
+  | "size"
+  | "subaddress"
+  | "subtype"
+  | "tag"
+  | "target"
+  | "txt"
+  | "txt_name"
+  | "type_covered"
+  | "types"
+  | "uid"
+  | "usage"
+  | "value"
+  | "vertical_precision"
+  | "weight";
+
+/** A field's value. A mapping gives the parameters of SVCB and HTTPS. */
+export type FieldValue = OneOrMore<string | number> | Readonly<Record<string, OneOrMore<string | number> | true>>;
+
+/** One record under `respond`: a bare value, zone text, or named fields. */
+export type ResponseSpec =
+  | string
+  | number
+  | (ResponseOptions & Partial<Record<FieldName, FieldValue>> & {
+    /** The record's type. The default is the rule's. */
+    resource_class?: string;
+    /** All fields at once, as zone text. */
+    data?: string;
+  });
+
+/** What any rule may add. */
+export interface RuleOptions {
+  /** The rule stops matching after this many queries. */
+  times?: number;
+  /** The share of queries that the rule matches, from 0 to 1. */
+  chance?: number;
+  /** Milliseconds, or a time such as `"250ms"` or `"2s"`. */
+  delay?: number | string;
+  /** Match only queries that arrive this way. */
+  transport?: OneOrMore<Transport>;
+  /** Match only clients in these networks, such as `"10.0.0.0/8"`. */
+  client?: OneOrMore<string>;
+  /** Misbehave in this way. */
+  fault?: Fault;
+}
+
+/** A rule that matches names. It has one of the four actions, or only a `fault` or `delay`. */
+export interface MatchRule extends RuleOptions {
+  /** A name, `*.name`, `*`, an IP address for its reverse name, or a regular expression. */
+  match: string | RegExp;
+  /** The types of query that match. */
+  resource_class?: OneOrMore<string>;
+  /** Answer with these records. */
+  respond?: OneOrMore<ResponseSpec>;
+  /** Answer with what the same name gives under these types. */
+  append_question?: OneOrMore<string> | (ResponseOptions & { resource_class: OneOrMore<string> });
+  /** Ask these upstreams. */
+  passthrough?: OneOrMore<EndpointSpec> | { resolver?: OneOrMore<EndpointSpec>; force?: boolean; name?: string };
+  /** Send this rcode, by name or number. */
+  fail?: string | number;
+}
+
+/** A rule that answers for a whole zone. */
+export interface ZoneRule extends RuleOptions {
+  /** The zone's name. */
+  zone: string;
+  /** The zone file. */
+  file?: string;
+  /** The zone's text, in place of a file. */
+  text?: string;
+  /** Key names and networks that may transfer the zone. */
+  allow_transfer?: OneOrMore<string>;
+  /** Key names and networks that may update the zone. */
+  allow_update?: OneOrMore<string>;
+  /** Secondaries to tell of a change. */
+  notify?: OneOrMore<EndpointSpec>;
+  /** Sign the zone. */
+  dnssec?: boolean | { algorithm?: string; keys?: OneOrMore<string>; broken?: "expired" | "bogus" | "missing" };
+}
+
+/** A rule in dnsmock's format. */
+export interface ReplayRule {
+  /** A name, `*.name` or `*`. */
+  name: string;
+  /** For each type of query, the lines of the answer section. */
+  records?: Readonly<Record<string, OneOrMore<string>>>;
+  /** For each type of query, the rest of the reply. */
+  details?: Readonly<
+    Record<string, { rcode?: string | number; authority?: OneOrMore<string>; additional?: OneOrMore<string> }>
+  >;
+}
+
+/** Any rule. */
+export type Rule = MatchRule | ZoneRule | ReplayRule;
+
+/** A shared secret for TSIG. */
+export interface TsigKey {
+  /** The key's name. */
+  name: string;
+  /** `hmac-sha1`, `hmac-sha256` (the default), `hmac-sha384` or `hmac-sha512`. */
+  algorithm?: string;
+  /** In base64. */
+  secret: string;
+}
+
+/** A whole registry, as a file holds it. */
+export interface RegistrySpec {
+  /** The format's version. */
+  version?: 1;
+  /** Tried from top to bottom. */
+  rules: OneOrMore<Rule>;
+  /** Keys for signed queries, transfers and updates. */
+  keys?: readonly TsigKey[];
+  /** Makes `chance` repeatable. */
+  seed?: number;
+}

@@ -1,0 +1,110 @@
+import { copy } from "../dns/bytes.ts";
+import { RCODE } from "../dns/protocol.ts";
+import { readQuery } from "../dns/query.ts";
+import { failure } from "../dns/reply.ts";
+import type { Definitions } from "../formats/definitions.ts";
+import { readRegistryFile, sourceOf } from "../formats/registry_file.ts";
+import { readRegistryValue } from "../formats/registry_tree.ts";
+import type { RegistrySpec, Rule, Transport } from "../formats/rule_types.ts";
+import { spoil } from "./faults.ts";
+import { type Outside, Resolution } from "./resolution.ts";
+import { RuleSet } from "./rule_set.ts";
+import { writeMessages } from "./write_out.ts";
+
+/** How a registry is read. */
+export interface RegistryOptions {
+  /** The name to show in problems. Files that the registry names are relative to it. */
+  file?: string;
+  /** Gives the content of a zone or key file that the registry names. `loadRegistry` supplies one. */
+  readFile?: (path: string) => string | Uint8Array;
+}
+
+/** Who is asking, for rules with `client` or `transport`. */
+export interface AnswerOptions {
+  /** The default is 127.0.0.1. */
+  client?: string;
+  /** The default is `udp`, so a large reply is truncated. */
+  transport?: Transport;
+}
+
+/** No upstream is within reach of `answer`, so a promise tells it that one was needed. */
+const OUT_OF_REACH: Outside = {
+  hasResolver: true,
+  localZones: [],
+  forward: () => Promise.resolve(failure(RCODE.SERVFAIL, "there is no upstream")),
+  warn() {},
+};
+
+const DEFINITIONS = new WeakMap<Registry, Definitions>();
+
+/** Servers compile their own copy of a registry, so that none shares counts or zones with another. */
+export function definitionsOf(registry: Registry): Definitions {
+  const definitions = DEFINITIONS.get(registry);
+  if (!definitions) {
+    throw new TypeError("The registry must be a Registry: make one with Registry.parse(text) or new Registry(rules)");
+  }
+  return definitions;
+}
+
+export function registryOf(definitions: Definitions): Registry {
+  const registry = new Registry();
+  DEFINITIONS.set(registry, definitions);
+  return registry;
+}
+
+/**
+ * A checked list of rules.
+ *
+ * ```ts
+ * import { Registry } from "@matchd/core";
+ *
+ * const registry = new Registry([{ match: "*.app.test", respond: "127.0.0.1" }]);
+ * console.log(registry.size);
+ * ```
+ */
+export class Registry {
+  #rules: RuleSet | undefined;
+
+  /** Takes rules spelled as in a file. Throws a `DefinitionError` that lists every problem. */
+  constructor(rules: readonly Rule[] | RegistrySpec = [], options: Pick<RegistryOptions, "readFile"> = {}) {
+    DEFINITIONS.set(this, readRegistryValue(rules, options));
+  }
+
+  /**
+   * Reads YAML, JSON, a dnsmock file, a zone file, saved `dig` output or a hosts file, told apart by content.
+   * Throws a `DefinitionError` that lists every problem.
+   */
+  static parse(content: string | Uint8Array, options: RegistryOptions = {}): Registry {
+    return registryOf(readRegistryFile(sourceOf(options.file ?? "registry", content), options));
+  }
+
+  /** How many rules it has. */
+  get size(): number {
+    return definitionsOf(this).rules.length;
+  }
+
+  /**
+   * The reply to a query, with no socket and no waiting. It is undefined when the query needs an upstream or a
+   * signature, and when it gets no reply. `delay` is ignored.
+   */
+  answer(query: Uint8Array, options: AnswerOptions = {}): Uint8Array | undefined {
+    const read = readQuery(query);
+    if (!read || read.signed) return undefined;
+    this.#rules ??= new RuleSet(definitionsOf(this), { now: Date.now });
+    const resolution = new Resolution(
+      this.#rules,
+      OUT_OF_REACH,
+      read,
+      options.client ?? "127.0.0.1",
+      0,
+      options.transport ?? "udp",
+    );
+    const answer = resolution.run();
+    if (answer instanceof Promise) {
+      answer.catch(() => {});
+      return undefined;
+    }
+    const [reply] = spoil(resolution.fault, writeMessages(resolution, answer));
+    return reply && copy(reply);
+  }
+}

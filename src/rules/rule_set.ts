@@ -1,0 +1,122 @@
+/** The rules in service, with their counts and zones. */
+import { parentOf } from "../dns/name.ts";
+import type { TsigSecret } from "../dns/tsig.ts";
+import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
+import { type Client, CompiledRule } from "./rule.ts";
+import { RuleIndex } from "./rule_index.ts";
+import { Zone, type ZoneHost } from "./zone/zone.ts";
+
+export interface RuleSetOptions extends ZoneHost {
+  /** Wins over the registry's own. */
+  readonly seed?: number;
+}
+
+/** Mulberry32. */
+function seededRandom(state: number): () => number {
+  return () => {
+    state = (state + 0x6d2b79f5) | 0;
+    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
+    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
+    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
+  };
+}
+
+export class RuleSet {
+  readonly definitions: Definitions;
+  readonly random: () => number;
+  index: RuleIndex = new RuleIndex();
+  readonly #options: RuleSetOptions;
+  #rules: CompiledRule[] = [];
+  #lastId = 0;
+  #lowestOrder = 0;
+  #parents: Set<string> | undefined;
+
+  /**
+   * With `previous`, zones keep their keys and their serials go on. `keep` is for a reload: added rules
+   * stay, and so do the updates to a zone whose file is the same.
+   */
+  constructor(definitions: Definitions, options: RuleSetOptions, previous?: RuleSet, keep = false) {
+    this.definitions = definitions;
+    this.#options = options;
+    const seed = options.seed ?? definitions.seed;
+    this.random = seed === undefined ? Math.random : seededRandom(seed);
+    const before = previous ? previous.#rules : [];
+    const added = keep ? before.filter(({ order }) => order < 0) : [];
+    const taken = new Set(added.map(({ id }) => id));
+    const zones = before.flatMap(({ zone, order }) => zone && order >= 0 ? zone : []);
+    this.#rules = added;
+    for (const [order, definition] of definitions.rules.entries()) {
+      do this.#lastId++; while (taken.has(this.#lastId));
+      this.#rules.push(new CompiledRule(definition, this.#lastId, order, this.#zoneFor(definition, zones, keep)));
+    }
+    if (previous && keep) {
+      [this.#lastId, this.#lowestOrder] = [Math.max(this.#lastId, previous.#lastId), previous.#lowestOrder];
+    }
+    for (const rule of this.#rules) this.index.add(rule);
+  }
+
+  /** Takes the zone's predecessor, if it has one, out of `earlier`. */
+  #zoneFor({ action }: RuleDefinition, earlier: Zone[] = [], keepUpdates = false): Zone | undefined {
+    if (action?.kind !== "zone") return undefined;
+    const at = earlier.findIndex(({ origin }) => origin === action.origin);
+    return at < 0 ? new Zone(action, this.#options) : earlier.splice(at, 1)[0].successor(action, keepUpdates);
+  }
+
+  /** From first to last. */
+  get rules(): readonly CompiledRule[] {
+    return this.#rules;
+  }
+
+  key(name: string): TsigSecret | undefined {
+    return this.definitions.keys.find((key) => key.name === name);
+  }
+
+  /** Resolves when signed zones have their keys. Rejects with a `DefinitionError` for a bad key. */
+  async ready(): Promise<void> {
+    await Promise.all(this.#rules.flatMap(({ zone }) => zone?.ready() ?? []));
+  }
+
+  /** Puts rules ahead of all others, in the order given. If a zone's key is bad, none is added. */
+  async prepend(definitions: readonly RuleDefinition[]): Promise<CompiledRule[]> {
+    const zones = definitions.map((definition) => this.#zoneFor(definition));
+    if (zones.some(Boolean)) await Promise.all(zones.map((zone) => zone?.ready()));
+    this.#lowestOrder -= definitions.length;
+    const rules = definitions.map((definition, i) =>
+      new CompiledRule(definition, ++this.#lastId, this.#lowestOrder + i, zones[i])
+    );
+    this.#rules = rules.concat(this.#rules);
+    for (let i = rules.length - 1; i >= 0; i--) this.index.add(rules[i]);
+    this.#parents = undefined;
+    return rules;
+  }
+
+  remove(id: number): boolean {
+    const remaining = this.#rules.filter((rule) => rule.id !== id);
+    if (remaining.length === this.#rules.length) return false;
+    this.#rules = remaining;
+    this.index = new RuleIndex();
+    for (const rule of remaining) this.index.add(rule);
+    this.#parents = undefined;
+    return true;
+  }
+
+  /** Whether a rule answers the name under some type, or answers a name below it. */
+  exists(name: string, client: Client): boolean {
+    return (this.#parents ??= this.#findParents()).has(name) ||
+      this.index.first(name, (rule) => rule.makesNamesExist && rule.admits(client)) !== undefined;
+  }
+
+  #findParents(): Set<string> {
+    const parents = new Set<string>();
+    for (const rule of this.#rules) {
+      const { match } = rule.definition;
+      if (match.kind === "pattern" || !rule.makesNamesExist) continue;
+      for (
+        let name = match.kind === "wildcard" ? match.name : parentOf(match.name);
+        !parents.has(name);
+        name = parentOf(name)
+      ) parents.add(name);
+    }
+    return parents;
+  }
+}

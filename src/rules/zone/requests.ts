@@ -1,0 +1,60 @@
+/** Transfers and updates: who may ask, and what they get. */
+import { inNetworks } from "../../dns/address.ts";
+import { tryReadMessage } from "../../dns/message.ts";
+import { EDE, RCODE, TYPE } from "../../dns/protocol.ts";
+import type { Query } from "../../dns/query.ts";
+import { dataFault } from "../../dns/records/data.ts";
+import { type Answer, failure, makeAnswer } from "../../dns/reply.ts";
+import { isLater, serialOf } from "../../dns/soa.ts";
+import type { Access, ZoneDefinition } from "../../formats/definitions.ts";
+import { after, type Eventually } from "../eventually.ts";
+import type { Client } from "../rule.ts";
+import { applyUpdate } from "./update.ts";
+import type { Zone } from "./zone.ts";
+
+interface Requester extends Client {
+  readonly query: Query;
+  readonly keyName: string | undefined;
+}
+
+function allows(access: Access | undefined, { ip, keyName }: Requester): boolean {
+  return access !== undefined &&
+    ((keyName !== undefined && access.keys.includes(keyName)) || inNetworks(access.networks, ip));
+}
+
+/** RFC 5936, and RFC 1995 with no differences kept. */
+export function transferZone(zone: Zone, definition: ZoneDefinition, from: Requester): Eventually<Answer> {
+  const { query, transport } = from;
+  if (!allows(definition.allowTransfer, from)) {
+    return failure(RCODE.REFUSED, "the zone's allow_transfer does not list this client or key", EDE.PROHIBITED);
+  }
+  if (query.name !== zone.origin) {
+    return failure(RCODE.NOTAUTH, "this name is inside a zone, and is not one", EDE.NOT_AUTHORITATIVE);
+  }
+  const streams = transport === "tcp" || transport === "tls";
+  if (query.type === TYPE.AXFR && !streams) return failure(RCODE.NOTIMP, "AXFR needs TCP or TLS", EDE.NOT_SUPPORTED);
+  const held = query.type === TYPE.IXFR
+    ? tryReadMessage(query.bytes)?.authority.find(({ type }) => type === TYPE.SOA)
+    : undefined;
+  if (query.type === TYPE.IXFR && (!held || dataFault(TYPE.SOA, held.data))) {
+    return failure(RCODE.FORMERR, "IXFR needs the client's SOA");
+  }
+  return zone.whenCurrent(() => {
+    const soaWillDo = held && (!streams || !isLater(zone.serial, serialOf(held)));
+    return after(soaWillDo ? zone.tree.soa : zone.transfer(), (answer) => makeAnswer({ answer }));
+  });
+}
+
+export function updateZone(zone: Zone, definition: ZoneDefinition, from: Requester): Eventually<Answer> {
+  if (!allows(definition.allowUpdate, from)) {
+    return failure(RCODE.REFUSED, "the zone's allow_update does not list this client or key", EDE.PROHIBITED);
+  }
+  const message = tryReadMessage(from.query.bytes);
+  if (!message) return failure(RCODE.FORMERR, "a record of the update is malformed");
+  return zone.whenCurrent(() => {
+    const serial = zone.serial;
+    const outcome = applyUpdate(zone.tree, message);
+    if (outcome === true) zone.commitUpdate(serial);
+    return typeof outcome === "boolean" ? makeAnswer({ flags: 0 }) : outcome;
+  });
+}

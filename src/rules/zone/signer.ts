@@ -1,0 +1,124 @@
+/** Signs a zone as it is served. Each set is signed when it is first asked for. */
+import { compareBytes, concat } from "../../dns/bytes.ts";
+import { generateMaterial, importKey, KEY_FLAG, keyFlags, type SigningKey } from "../../dns/dnssec/keys.ts";
+import { signSet, type Validity } from "../../dns/dnssec/signature.ts";
+import { messageOf } from "../../dns/errors.ts";
+import { nameToWire } from "../../dns/name.ts";
+import { DefinitionError } from "../../dns/problems.ts";
+import { TYPE } from "../../dns/protocol.ts";
+import { type WireRecord, wireRecord, withoutRepeats } from "../../dns/record.ts";
+import { toTypeBitmap } from "../../dns/records/kinds.ts";
+import { minimumOf } from "../../dns/soa.ts";
+import type { Signing } from "../../formats/definitions.ts";
+import type { Eventually } from "../eventually.ts";
+import { inCanonicalOrder, type RecordSet, type ZoneTree } from "./tree.ts";
+
+const HOUR = 3600;
+const DAY = 24 * HOUR;
+const LIFETIME = 14 * DAY;
+const RENEW_AFTER = 7 * DAY;
+
+/** Imports the zone's key files. Without any, it makes one key that signs everything, or keeps `generated`. */
+export async function loadKeys(origin: string, signing: Signing, generated?: SigningKey): Promise<SigningKey[]> {
+  if (signing.keys.length === 0) {
+    if (generated?.algorithm === signing.algorithm) return [generated];
+    return [await importKey(await generateMaterial(origin, signing.algorithm, KEY_FLAG.ZONE | KEY_FLAG.ENTRY_POINT))];
+  }
+  return await Promise.all(
+    signing.keys.map(({ material, place }) =>
+      importKey(material).catch((error) =>
+        Promise.reject(new DefinitionError([{ ...place, message: messageOf(error) }]))
+      )
+    ),
+  );
+}
+
+/** Brings the NSEC chain in line with the zone (RFC 4035 section 2.3). Unchanged records keep their signatures. */
+export function linkNsec(tree: ZoneTree): void {
+  const [soa] = tree.soa;
+  const ttl = Math.min(soa.ttl, minimumOf(soa));
+  for (const node of [...tree.nodes.values()]) {
+    if (node.get(TYPE.NSEC) && (node.sets.length === 1 || tree.isOccluded(node))) tree.put(node.name, TYPE.NSEC, []);
+  }
+  const chain = inCanonicalOrder(
+    [...tree.nodes.values()].filter((node) => node.sets.length > 0 && !tree.isOccluded(node)),
+  );
+  for (const [i, node] of chain.entries()) {
+    const types = node.sets.map(([{ type }]) => type).filter((type) =>
+      !tree.isDelegation(node) || type === TYPE.NS || type === TYPE.DS
+    );
+    const data = concat([
+      nameToWire(chain[(i + 1) % chain.length].name),
+      toTypeBitmap([...types, TYPE.RRSIG, TYPE.NSEC]),
+    ]);
+    const old = node.get(TYPE.NSEC)?.[0];
+    if (old?.ttl !== ttl || compareBytes(old.data, data) !== 0) {
+      tree.put(node.name, TYPE.NSEC, [wireRecord(node.name, TYPE.NSEC, ttl, data)]);
+    }
+  }
+}
+
+export class Signer {
+  readonly keys: readonly SigningKey[];
+  readonly #broken: Signing["broken"];
+  #signatures = new WeakMap<RecordSet, Eventually<readonly WireRecord[]>>();
+  /** In seconds. */
+  #signedAt: number;
+
+  constructor(keys: readonly SigningKey[], broken: Signing["broken"], now: number) {
+    this.keys = keys;
+    this.#broken = broken;
+    this.#signedAt = now;
+  }
+
+  /** Adds the keys to any DNSKEY records that the zone file has. */
+  publishKeys(tree: ZoneTree): void {
+    const listed = tree.apex.get(TYPE.DNSKEY) ?? [];
+    const { ttl } = listed[0] ?? tree.soa[0];
+    tree.put(
+      tree.origin,
+      TYPE.DNSKEY,
+      withoutRepeats([...listed, ...this.keys.map(({ data }) => wireRecord(tree.origin, TYPE.DNSKEY, ttl, data))]),
+    );
+  }
+
+  /** Drops the signatures halfway through their life, or when the clock has gone back. Returns whether it did. */
+  renew(now: number): boolean {
+    if (now < this.#signedAt + RENEW_AFTER && now > this.#signedAt - HOUR) return false;
+    this.#signedAt = now;
+    this.#signatures = new WeakMap();
+    return true;
+  }
+
+  signaturesOf(set: RecordSet): Eventually<readonly WireRecord[]> {
+    if (this.#broken === "missing") return [];
+    const cache = this.#signatures;
+    if (!cache.has(set)) {
+      cache.set(
+        set,
+        this.#sign(set).then((signatures) => {
+          cache.set(set, signatures);
+          return signatures;
+        }),
+      );
+    }
+    return cache.get(set)!;
+  }
+
+  /** Entry-point keys sign the keys, and the others sign the rest. Either kind stands in where the other is absent. */
+  #keysFor(type: number): SigningKey[] {
+    const isMeant = (key: SigningKey): boolean =>
+      ((keyFlags(key.data) & KEY_FLAG.ENTRY_POINT) !== 0) === (type === TYPE.DNSKEY);
+    return this.keys.filter((key) =>
+      isMeant(key) || !this.keys.some((other) => other.algorithm === key.algorithm && isMeant(other))
+    );
+  }
+
+  async #sign(set: RecordSet): Promise<WireRecord[]> {
+    const start = this.#broken === "expired" ? this.#signedAt - 2 * LIFETIME : this.#signedAt;
+    const validity: Validity = { inception: start - HOUR, expiration: start + LIFETIME };
+    const signatures = await Promise.all(this.#keysFor(set[0].type).map((key) => signSet(set, key, validity)));
+    if (this.#broken === "bogus") { for (const { data } of signatures) data[data.length - 2] ^= 0xff; }
+    return signatures;
+  }
+}
