@@ -1,0 +1,171 @@
+/** Sends one request and waits for the reply that belongs to it, over any transport. */
+import { copy, readU16 } from "../dns/bytes.ts";
+import { WireError } from "../dns/errors.ts";
+import { Deframer, frame } from "../dns/framing.ts";
+import { type Question, readQuestion, tryReadMessage } from "../dns/message.ts";
+import { FLAG, HEADER, MAX_MESSAGE_SIZE, MAX_UDP_SIZE, OPCODE, OPCODE_MASK } from "../dns/protocol.ts";
+import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../formats/endpoint.ts";
+import type { Transport } from "../formats/rule_types.ts";
+import { pickSockets } from "../runtime/detect.ts";
+import { postHttps } from "../runtime/http.ts";
+import { type ConnectOptions, connectStream } from "../runtime/streams.ts";
+import { UdpLane } from "./udp_lane.ts";
+
+export const DNS_MESSAGE_TYPE = "application/dns-message";
+const RESEND_INTERVAL = 1000;
+
+export interface Destination {
+  readonly endpoint: Endpoint;
+  /** The certificates to trust, in PEM. */
+  readonly ca?: string;
+}
+
+const ids = new Uint16Array(256);
+let idsLeft = 0;
+
+export function randomId(): number {
+  if (idsLeft === 0) idsLeft = crypto.getRandomValues(ids).length;
+  return ids[--idsLeft];
+}
+
+/** RFC 5452 section 9.1: a reply counts only with the request's id and question. */
+export function isReplyTo(id: number, question: Question, reply: Uint8Array): boolean {
+  if (reply.length < HEADER.size || readU16(reply, HEADER.id) !== id) return false;
+  const flags = readU16(reply, HEADER.flags);
+  if (!(flags & FLAG.QR)) return false;
+  // The reply to an update may leave its zone out (RFC 2136 section 3.8).
+  if (readU16(reply, HEADER.questions) !== 1) return (flags & OPCODE_MASK) === OPCODE.UPDATE;
+  try {
+    const echoed = readQuestion(reply, HEADER.size);
+    return echoed.type === question.type && echoed.class === question.class &&
+      (echoed.name === question.name || echoed.name.toLowerCase() === question.name.toLowerCase());
+  } catch (error) {
+    if (error instanceof WireError) return false;
+    throw error;
+  }
+}
+
+export function isTruncated(reply: Uint8Array): boolean {
+  return (readU16(reply, HEADER.flags) & FLAG.TC) !== 0;
+}
+
+function answers(request: Uint8Array, reply: Uint8Array): boolean {
+  return isReplyTo(readU16(request, HEADER.id), readQuestion(request, HEADER.size), reply);
+}
+
+function connectOptions({ endpoint, ca }: Destination): ConnectOptions {
+  return {
+    ip: endpoint.ip,
+    port: endpoint.port,
+    tls: isEncrypted(endpoint) ? { ca, serverName: endpoint.serverName } : undefined,
+  };
+}
+
+/** Every message that comes back on a new connection, until the caller stops or the server closes. */
+export async function* streamReplies(
+  destination: Destination,
+  request: Uint8Array,
+  signal: AbortSignal,
+): AsyncGenerator<Uint8Array> {
+  const socket = await connectStream(connectOptions(destination), signal);
+  const deframer = new Deframer();
+  try {
+    socket.write(frame([request]));
+    for await (const chunk of socket) {
+      deframer.push(chunk);
+      for (let message; (message = deframer.next());) yield copy(message);
+    }
+  } finally {
+    socket.destroy();
+  }
+}
+
+/** Over HTTPS or TLS where the endpoint says so, and otherwise over TCP. */
+export async function exchangeReliably(
+  destination: Destination,
+  request: Uint8Array,
+  signal: AbortSignal,
+): Promise<Uint8Array> {
+  const { protocol, path = DEFAULT_HTTPS_PATH } = destination.endpoint;
+  const replies = protocol === "https"
+    ? [
+      await postHttps({
+        ...connectOptions(destination),
+        path,
+        type: DNS_MESSAGE_TYPE,
+        body: request,
+        maxReply: MAX_MESSAGE_SIZE,
+      }, signal),
+    ]
+    : streamReplies(destination, request, signal);
+  for await (const reply of replies) if (answers(request, reply) && tryReadMessage(reply)) return reply;
+  throw new Error("the connection closed without a reply to the query");
+}
+
+/** Sends again every second, until `accepts` takes a datagram or the signal aborts. */
+export async function exchangeDatagram(
+  endpoint: Endpoint,
+  request: Uint8Array,
+  signal: AbortSignal,
+  accepts: (reply: Uint8Array) => boolean,
+): Promise<Uint8Array> {
+  signal.throwIfAborted();
+  const lane = new UdpLane(pickSockets(), endpoint);
+  const id = readU16(request, HEADER.id);
+  const resend = setInterval(() => lane.send(request), RESEND_INTERVAL);
+  let abort = (): void => {};
+  try {
+    return await new Promise((resolve, reject) => {
+      signal.addEventListener("abort", abort = () => reject(signal.reason));
+      lane.wait(id, { onDatagram: (reply) => accepts(reply) && resolve(copy(reply)), onError: reject });
+      lane.send(request);
+    });
+  } finally {
+    clearInterval(resend);
+    signal.removeEventListener("abort", abort);
+    await lane.release(id);
+  }
+}
+
+/** Over the endpoint's transport. UDP falls back to TCP for a request or a reply that does not fit. */
+export async function exchange(
+  destination: Destination,
+  request: Uint8Array,
+  signal: AbortSignal,
+): Promise<{ reply: Uint8Array; transport: Transport }> {
+  const { protocol = "udp" } = destination.endpoint;
+  if (protocol === "udp" && request.length <= MAX_UDP_SIZE) {
+    const accepts = (reply: Uint8Array): boolean =>
+      answers(request, reply) && (isTruncated(reply) || tryReadMessage(reply) !== undefined);
+    const reply = await exchangeDatagram(destination.endpoint, request, signal, accepts);
+    if (!isTruncated(reply)) return { reply, transport: protocol };
+  }
+  return {
+    reply: await exchangeReliably(destination, request, signal),
+    transport: protocol === "udp" ? "tcp" : protocol,
+  };
+}
+
+/** Runs `work` with a signal that aborts after `timeout` milliseconds, or with `outer`. It leaves no timer behind. */
+export async function withDeadline<T>(
+  timeout: number,
+  outer: AbortSignal | undefined,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  outer?.throwIfAborted();
+  const controller = new AbortController();
+  const abort = (): void => controller.abort(outer!.reason);
+  const timer = setTimeout(
+    () => controller.abort(new DOMException(`There was no reply within ${timeout} ms`, "TimeoutError")),
+    timeout,
+  );
+  outer?.addEventListener("abort", abort);
+  try {
+    return await work(controller.signal);
+  } catch (error) {
+    throw controller.signal.aborted ? controller.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
+    outer?.removeEventListener("abort", abort);
+  }
+}

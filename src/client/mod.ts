@@ -1,0 +1,47 @@
+/**
+ * Records of every type as text and on the wire, a small client, and the signatures of TSIG and DNSSEC.
+ *
+ * ```ts
+ * import { formatRecord, parseRecord } from "@matchd/core/dns";
+ *
+ * console.log(formatRecord(parseRecord("app.test. 1h MX 10 mail.app.test.")));
+ * ```
+ *
+ * @module
+ */
+export type { EdnsOption } from "../dns/message.ts";
+export { DefinitionError, type Problem } from "../dns/problems.ts";
+export type { Transport, TsigKey } from "../formats/rule_types.ts";
+export { type EdnsOptions, query, type QueryOptions, type Reply } from "./query.ts";
+export {
+  decodeData,
+  type DnsRecord,
+  encodeData,
+  formatRecord,
+  formatZone,
+  fromPunycode,
+  parseRecord,
+  parseZone,
+  reverseName,
+  toPunycode,
+  type ZoneOptions,
+} from "./records.ts";
+export {
+  dsRecord,
+  generateKey,
+  type KeyOptions,
+  type KeyPair,
+  keyTag,
+  nsec3Hash,
+  type SignatureOptions,
+  signRecords,
+  signSig0,
+  signTsig,
+  type TsigOptions,
+  verifyRecords,
+  verifySig0,
+  verifyTsig,
+} from "./signing.ts";
+export { tlsaData, type TlsaOptions } from "./tlsa.ts";
+export type { ClientOptions } from "./transaction.ts";
+export { type RecordSelector, transfer, type TransferOptions, type Update, update } from "./zones.ts";

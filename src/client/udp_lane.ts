@@ -1,0 +1,67 @@
+/** One UDP socket towards one server, for as long as queries are waiting on it. */
+import { parsePeer } from "../dns/address.ts";
+import { readU16 } from "../dns/bytes.ts";
+import { HEADER } from "../dns/protocol.ts";
+import type { Sockets, UdpSocket } from "../runtime/sockets.ts";
+
+export interface Waiter {
+  /** Gets every datagram from the server with the right id. `bytes` is valid only during the call. */
+  onDatagram(bytes: Uint8Array): void;
+  onError(error: unknown): void;
+}
+
+export class UdpLane {
+  /** How many queries it has carried. */
+  uses = 0;
+  closed = false;
+  readonly #peer: { readonly ip: string; readonly port: number };
+  readonly #waiters = new Map<number, Waiter>();
+  readonly #opened: Promise<UdpSocket | void>;
+  #socket: UdpSocket | undefined;
+  #unsent: Uint8Array[] = [];
+
+  constructor(sockets: Sockets, peer: { readonly ip: string; readonly port: number }) {
+    this.#peer = peer;
+    const fail = (error: unknown): void => [...this.#waiters.values()].forEach((waiter) => waiter.onError(error));
+    this.#opened = sockets.openUdp({
+      ip: peer.ip.includes(":") ? "::" : "0.0.0.0",
+      port: 0,
+      peer,
+      onMessage: (bytes, port, ip) => this.#receive(bytes, port, ip),
+      onUnreachable: fail,
+    }).then((socket) => {
+      this.#socket = socket;
+      for (const bytes of this.#unsent.splice(0)) this.send(bytes);
+      return socket;
+    }, fail);
+  }
+
+  /** Not every runtime can connect a socket, so the source is checked here. */
+  #receive(bytes: Uint8Array, port: number, ip: string): void {
+    const peer = this.#peer;
+    if (port !== peer.port || (ip !== peer.ip && String(parsePeer(ip)) !== String(parsePeer(peer.ip)))) return;
+    if (bytes.length >= HEADER.size) this.#waiters.get(readU16(bytes, HEADER.id))?.onDatagram(bytes);
+  }
+
+  isWaitingFor(id: number): boolean {
+    return this.#waiters.has(id);
+  }
+
+  wait(id: number, waiter: Waiter): void {
+    this.uses++;
+    this.#waiters.set(id, waiter);
+  }
+
+  send(bytes: Uint8Array): void {
+    if (this.closed) return;
+    if (this.#socket) this.#socket.send(bytes, this.#peer.port, this.#peer.ip);
+    else this.#unsent.push(bytes);
+  }
+
+  /** The socket closes with its last query, and the promise says when it has. */
+  release(id: number): Promise<void> | undefined {
+    if (!this.#waiters.delete(id) || this.#waiters.size > 0) return undefined;
+    this.closed = true;
+    return this.#opened.then((socket) => socket?.close());
+  }
+}

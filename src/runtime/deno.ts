@@ -1,0 +1,65 @@
+/** UDP on `Deno.listenDatagram`, which exists only under `--unstable-net`. */
+import type { Sockets, UdpOptions, UdpSocket } from "./sockets.ts";
+
+interface Address {
+  readonly transport: "udp";
+  readonly hostname: string;
+  readonly port: number;
+}
+
+export type ListenDatagram = (address: Address) => {
+  readonly addr: Address;
+  receive(buffer: Uint8Array): Promise<[Uint8Array, Address]>;
+  send(bytes: Uint8Array, to: Address): Promise<number>;
+  close(): void;
+};
+
+/** Each turn of the event loop completes every waiting receive, so several share its cost. */
+const RECEIVERS = { server: 16, client: 4 };
+const LARGEST_DATAGRAM = 65536;
+
+/** Allocating these would cost more than opening the socket. */
+const spareBuffers: Uint8Array[] = [];
+const MAX_SPARE_BUFFERS = 64;
+
+function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable }: UdpOptions): UdpSocket {
+  const socket = listen({ transport: "udp", hostname: ip, port });
+  let closed = false;
+  const report = (error: unknown): void => {
+    if (!closed) onUnreachable?.(error);
+  };
+
+  async function receive(): Promise<void> {
+    const buffer = spareBuffers.pop() ?? new Uint8Array(LARGEST_DATAGRAM);
+    while (!closed) {
+      try {
+        const received = await socket.receive(buffer);
+        onMessage(received[0], received[1].port, received[1].hostname);
+      } catch (error) {
+        // Besides the end of the socket, Windows reports here that an earlier datagram met a closed port.
+        report(error);
+      }
+    }
+    if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
+  }
+
+  const receivers = Array.from({ length: RECEIVERS[peer ? "client" : "server"] }, receive);
+  return {
+    port: socket.addr.port,
+    send(bytes, port, hostname) {
+      socket.send(bytes, { transport: "udp", hostname, port }).catch(report);
+    },
+    async close() {
+      if (!closed) socket.close();
+      closed = true;
+      await Promise.all(receivers);
+    },
+  };
+}
+
+export function denoSockets(listen: ListenDatagram): Sockets {
+  return {
+    name: "Deno.listenDatagram",
+    openUdp: (options) => new Promise((resolve) => resolve(open(listen, options))),
+  };
+}

@@ -1,0 +1,89 @@
+/** Reading and writing files, with errors that a person can act on. */
+import {
+  closeSync,
+  fsyncSync,
+  openSync,
+  readSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { homedir } from "node:os";
+import { concat } from "../dns/bytes.ts";
+import { messageOf } from "../dns/errors.ts";
+import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
+import { errorCode } from "./sockets.ts";
+
+const REASONS: Record<string, string> = {
+  ENOENT: "There is no such file or folder: check the path",
+  ENOTDIR: "Part of the path is not a folder: check the path",
+  EISDIR: "It is a folder: name a file in it",
+  EACCES: "Permission is denied: change the file's mode, or use another path",
+  EROFS: "The disk is read-only: use another path",
+  ENOSPC: "The disk is full: free some space",
+};
+
+export function fileErrorReason(error: unknown): string {
+  return REASONS[errorCode(error) ?? ""] ?? messageOf(error);
+}
+
+export function expandHome(path: string): string {
+  return /^~([/\\]|$)/.test(path) ? homedir() + path.slice(1) : path;
+}
+
+const CHUNK = 65536;
+
+/** Reads a pipe as well as a file, and stops at the size limit. */
+export function readFile(path: string): Uint8Array {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(expandHome(path), "r");
+    const chunks: Uint8Array[] = [];
+    for (let size = 0; size <= MAX_FILE_SIZE;) {
+      const chunk = new Uint8Array(Math.max(CHUNK, size >> 1));
+      const count = readSync(descriptor, chunk, 0, chunk.length, null);
+      if (count === 0) return concat(chunks);
+      chunks.push(chunk.subarray(0, count));
+      size += count;
+    }
+    throw new Error(TOO_LARGE);
+  } catch (error) {
+    throw new Error(fileErrorReason(error), { cause: error });
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+export function fileExists(path: string): boolean {
+  try {
+    statSync(expandHome(path));
+    return true;
+  } catch (error) {
+    // Anything else, such as a denied permission, is for the read to report.
+    return errorCode(error) !== "ENOENT" && errorCode(error) !== "ENOTDIR";
+  }
+}
+
+/** A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept. */
+export function writeAtomically(path: string, text: string): void {
+  const exists = fileExists(path);
+  const target = exists ? realpathSync(expandHome(path)) : expandHome(path);
+  const old = exists ? statSync(target) : undefined;
+  if (old && !old.isFile()) throw new Error("It is not an ordinary file: name one that is");
+  const temporary = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`;
+  try {
+    const descriptor = openSync(temporary, "wx", old?.mode ?? 0o666);
+    try {
+      writeFileSync(descriptor, text);
+      fsyncSync(descriptor);
+    } finally {
+      closeSync(descriptor);
+    }
+    renameSync(temporary, target);
+  } catch (error) {
+    rmSync(temporary, { force: true });
+    throw error;
+  }
+}

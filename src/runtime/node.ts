@@ -1,0 +1,48 @@
+/** UDP on `node:dgram`: for Node, and for Deno without `--unstable-net`. */
+import { createSocket } from "node:dgram";
+import type { Sockets, UdpOptions, UdpSocket } from "./sockets.ts";
+
+/** Holds the queries that arrive during a long reload. The system may grant less. */
+const RECEIVE_BUFFER = 4 * 2 ** 20;
+
+function openUdp({ ip, port, peer, onMessage, onUnreachable }: UdpOptions): Promise<UdpSocket> {
+  const family = ip.includes(":") ? 6 : 4;
+  // Every send looks its address up, and the default look-up costs a turn of the event loop.
+  const socket = createSocket({
+    type: `udp${family}`,
+    lookup: (address, _options, done) => done(null, address, family),
+  });
+  let closed: Promise<void> | undefined;
+  const close = (): Promise<void> => closed ??= new Promise((resolve) => socket.close(resolve));
+  const report = (error: unknown): void => {
+    if (error && !closed) onUnreachable?.(error);
+  };
+
+  function send(bytes: Uint8Array, toPort: number, toIp: string): void {
+    try {
+      if (peer) socket.send(bytes, report);
+      else socket.send(bytes, toPort, toIp);
+    } catch (error) {
+      report(error);
+    }
+  }
+
+  return new Promise((resolve, reject) => {
+    const fail = (error: unknown): void => void close().then(() => reject(error), () => reject(error));
+    const open = (error?: unknown): void => {
+      if (error) return fail(error);
+      socket.off("error", fail).on("error", report);
+      resolve({ port: socket.address().port, send, close });
+    };
+    socket.on("error", fail).on("message", (bytes, from) => onMessage(bytes, from.port, from.address));
+    socket.bind({ address: ip, port, exclusive: true }, () => {
+      if (peer) return socket.connect(peer.port, peer.ip, open);
+      try {
+        socket.setRecvBufferSize(RECEIVE_BUFFER);
+      } catch { /* The default size will do. */ }
+      open();
+    });
+  });
+}
+
+export const nodeSockets: Sockets = { name: "node:dgram", openUdp };

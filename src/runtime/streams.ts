@@ -1,0 +1,108 @@
+/** TCP and TLS, on the `node:` modules that every runtime has. TLS is loaded only when it is used. */
+import { type AddressInfo, connect, createServer, isIP, type Server, type Socket } from "node:net";
+
+/** A certificate chain and its key, in PEM. */
+export interface Credentials {
+  readonly cert: string;
+  readonly key: string;
+}
+
+export interface ListenOptions {
+  readonly ip: string;
+  readonly port: number;
+  readonly credentials?: Credentials;
+}
+
+export interface Listener {
+  readonly port: number;
+  close(): Promise<void>;
+}
+
+export interface ConnectOptions {
+  readonly ip: string;
+  readonly port: number;
+  /** Present for TLS. Without `ca`, the runtime's own roots are trusted. */
+  readonly tls?: { readonly ca?: string; readonly serverName?: string };
+}
+
+export const MAX_CONNECTIONS = 1024;
+/** How long a connection may do nothing, in milliseconds. */
+export const IDLE_TIMEOUT = 10_000;
+
+/** Binds a server. Closing it ends its connections too. `cap` bounds them where the caller does not. */
+export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity): Promise<Listener> {
+  const open = new Set<Socket>();
+  server.on("connection", (socket: Socket) => {
+    if (open.size >= cap) {
+      const [oldest] = open;
+      open.delete(oldest);
+      oldest.destroy();
+    }
+    open.add(socket.on("close", () => open.delete(socket)).on("error", () => {}));
+  });
+  const close = (): Promise<void> =>
+    new Promise((resolve) => {
+      server.close(() => resolve());
+      for (const socket of open) socket.destroy();
+    });
+  return new Promise((resolve, reject) => {
+    // Once it listens, an error is a failed accept, which costs that one connection.
+    server.on("error", reject).listen({ host: ip, port, backlog: 2 * MAX_CONNECTIONS }, () => {
+      resolve({ port: (server.address() as AddressInfo).port, close });
+    });
+  });
+}
+
+export async function listenStream(options: ListenOptions, onConnection: (socket: Socket) => void): Promise<Listener> {
+  const common = { allowHalfOpen: true, noDelay: true };
+  if (!options.credentials) return await bind(createServer(common, onConnection), options);
+  const tls = await import("node:tls");
+  const server = tls.createServer({
+    ...common,
+    ...options.credentials,
+    ALPNProtocols: ["dot"],
+    handshakeTimeout: IDLE_TIMEOUT,
+  }, onConnection);
+  return await bind(server.on("tlsClientError", (_error, socket) => socket?.destroy()), options, 2 * MAX_CONNECTIONS);
+}
+
+/** The options of `node:tls` that verify a peer. */
+function verifying({ ip, tls }: ConnectOptions): { ca?: string; servername?: string; rejectUnauthorized: true } {
+  const servername = tls?.serverName ?? (isIP(ip) ? undefined : ip);
+  return { rejectUnauthorized: true, ...(tls?.ca && { ca: tls.ca }), ...(servername && { servername }) };
+}
+
+/** Resolves once the peer has accepted, and for TLS is verified. The signal ends the connection at any time. */
+export async function connectStream(
+  options: ConnectOptions,
+  signal: AbortSignal,
+  protocols?: string[],
+): Promise<Socket> {
+  const address = { host: options.ip, port: options.port };
+  const tls = options.tls && await import("node:tls");
+  signal.throwIfAborted();
+  const socket = tls ? tls.connect({ ...address, ...verifying(options), ALPNProtocols: protocols }) : connect(address);
+  const abort = (): void => void socket.destroy(new Error("the exchange was cancelled"));
+  signal.addEventListener("abort", abort);
+  socket.on("close", () => signal.removeEventListener("abort", abort));
+  return await new Promise((resolve, reject) =>
+    socket.on("error", reject).once(tls ? "secureConnect" : "connect", () => resolve(socket))
+  );
+}
+
+/** Which part is at fault, if the two are not a certificate and its key. */
+export async function checkCredentials(
+  { cert, key }: Credentials,
+): Promise<"certificate" | "key" | "pair" | undefined> {
+  const { createPrivateKey, createPublicKey, X509Certificate } = await import("node:crypto");
+  let fault: "certificate" | "key" = "certificate";
+  try {
+    const certified = new X509Certificate(cert).publicKey.export({ type: "spki", format: "der" });
+    fault = "key";
+    return createPublicKey(createPrivateKey(key)).export({ type: "spki", format: "der" }).equals(certified)
+      ? undefined
+      : "pair";
+  } catch {
+    return fault;
+  }
+}

@@ -1,0 +1,60 @@
+/** What can be done with a running server. All that passes here can cross to a Worker. */
+import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
+import type { Settings } from "../formats/settings.ts";
+import type { HttpHandler, HttpOptions } from "../runtime/http.ts";
+import type { HistoryFilter } from "./history_filter.ts";
+import type { Exchange, QueryEvent } from "./journal.ts";
+import type { RuleSummary } from "./rule_summary.ts";
+
+export interface Plan {
+  readonly definitions: Definitions;
+  readonly settings: Settings;
+  readonly record?: { readonly file?: string };
+}
+
+export interface Hooks {
+  readonly onWarning?: (message: string) => void;
+  readonly onQuery?: (event: QueryEvent) => void;
+}
+
+export interface Addresses {
+  /** Of the first endpoint. */
+  readonly port: number;
+  readonly endpoints: readonly string[];
+  readonly adminUrl: string | undefined;
+  /** The UDP API in use. */
+  readonly sockets: string;
+}
+
+export interface Controls {
+  rules(): Promise<RuleSummary[]>;
+  use(rules: readonly RuleDefinition[]): Promise<RuleSummary[]>;
+  remove(id: number): Promise<boolean>;
+  reload(definitions: Definitions): Promise<void>;
+  reset(): Promise<void>;
+  keyNames(): Promise<string[]>;
+  history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }>;
+  /** The entries that match, as soon as there is one. None means that the time ran out. */
+  waitFor(filter: HistoryFilter, timeout: number): Promise<Exchange[]>;
+  clearHistory(): Promise<void>;
+  /** What is amiss. With `strict`, that includes queries that matched no rule. */
+  verify(strict: boolean): Promise<string[]>;
+  /** Handles a query as if it came over TCP. */
+  ask(query: Uint8Array, ip: string): Promise<Uint8Array | undefined>;
+  recording(): Promise<string>;
+  close(): Promise<void>;
+}
+
+/** A server that has started, in this thread or in a Worker. */
+export interface Running {
+  readonly addresses: Addresses;
+  readonly controls: Controls;
+  /** Resolves when it has been closed, from whichever side. Rejects if it failed. */
+  readonly closed: Promise<void>;
+}
+
+/** The HTTP API is built on these controls, so it is handed in. */
+export type AdminApi = (
+  controls: Controls,
+  token: string | undefined,
+) => Pick<HttpOptions, "maxBody" | "tooLarge"> & { handler: HttpHandler };

@@ -1,0 +1,126 @@
+/** Query bytes in, reply bytes out, for every transport. A local answer passes through without a promise. */
+import { copy } from "../dns/bytes.ts";
+import { messageOf } from "../dns/errors.ts";
+import { RCODE } from "../dns/protocol.ts";
+import { readQuery } from "../dns/query.ts";
+import { type Answer, failure, writeReply } from "../dns/reply.ts";
+import type { Transport } from "../formats/rule_types.ts";
+import { after, type Eventually } from "../rules/eventually.ts";
+import { spoil } from "../rules/faults.ts";
+import { Resolution } from "../rules/resolution.ts";
+import type { RuleSet } from "../rules/rule_set.ts";
+import { isOrdinary, sizeLimit, writeMessages } from "../rules/write_out.ts";
+import type { Forwarder } from "./forward/forwarder.ts";
+import type { Exchange, Journal } from "./journal.ts";
+import type { Recorder } from "./recorder.ts";
+import { answerSigned } from "./signed.ts";
+
+/** One message, any other number of them, or the order to drop the connection. */
+export type Outgoing = Uint8Array | readonly Uint8Array[] | "reset";
+
+const MAX_DELAYED = 4096;
+const SILENCE: Outgoing = [];
+
+export class Dispatcher {
+  /** Replaced whole by a reload. A query that is under way keeps the rules that it started with. */
+  rules: RuleSet;
+  readonly #forwarder: Forwarder;
+  readonly #journal: Journal | undefined;
+  readonly #recorder: Recorder | undefined;
+  readonly #delayed = new Map<ReturnType<typeof setTimeout>, () => void>();
+  #closed = false;
+
+  constructor(rules: RuleSet, forwarder: Forwarder, journal?: Journal, recorder?: Recorder) {
+    this.rules = rules;
+    this.#forwarder = forwarder;
+    this.#journal = journal;
+    this.#recorder = recorder;
+  }
+
+  /** Never throws or rejects. `bytes` is not used after the call returns. */
+  handle(bytes: Uint8Array, ip: string, port: number, transport: Transport): Eventually<Outgoing> {
+    const query = readQuery(bytes);
+    const exchange = this.#journal?.begin(bytes, query, ip, port, transport);
+    if (query === undefined) {
+      if (exchange) this.#journal!.end(exchange, []);
+      return SILENCE;
+    }
+    const resolution = new Resolution(this.rules, this.#forwarder, query, ip, port, transport);
+    try {
+      if (this.#forwarder.probes.catches(query.name)) {
+        query.rejected = { rcode: RCODE.SERVFAIL, reason: "forwarding loop" };
+      }
+      if (query.signed) query.bytes = copy(bytes);
+      const answer = query.signed ? undefined : resolution.run();
+      if (answer !== undefined && !(answer instanceof Promise)) return this.#send(resolution, answer, exchange);
+      query.bytes = copy(bytes);
+      if (exchange) this.#journal!.progress(exchange, resolution);
+      const outgoing = answer?.then((answer) => this.#send(resolution, answer, exchange)) ??
+        answerSigned(this.rules, resolution).then(({ answer, messages }) =>
+          this.#sendMessages(resolution, answer, messages, exchange)
+        );
+      return outgoing.catch((error) => this.#sendError(resolution, error, exchange));
+    } catch (error) {
+      return this.#sendError(resolution, error, exchange);
+    }
+  }
+
+  #send(resolution: Resolution, answer: Answer, exchange: Exchange | undefined): Eventually<Outgoing> {
+    if (resolution.delay > 0 || !isOrdinary(resolution)) {
+      return this.#sendMessages(resolution, answer, writeMessages(resolution, answer), exchange);
+    }
+    const reply = writeReply(resolution.query, answer, sizeLimit(resolution));
+    if (exchange !== undefined || this.#recorder !== undefined) this.#note(resolution, answer, [reply], exchange);
+    return reply;
+  }
+
+  #sendMessages(
+    resolution: Resolution,
+    answer: Answer,
+    written: readonly Uint8Array[],
+    exchange: Exchange | undefined,
+  ): Eventually<Outgoing> {
+    if (resolution.delay > 0 && this.#delayed.size >= MAX_DELAYED) {
+      return this.#sendError(resolution, `the limit of ${MAX_DELAYED} delayed queries in flight is reached`, exchange);
+    }
+    // A delayed message is copied, or it would keep alive the whole block that it was written to.
+    const messages = spoil(resolution.fault, resolution.delay > 0 ? written.map((message) => copy(message)) : written);
+    if (exchange) this.#journal!.progress(exchange, resolution);
+    return after(this.#wait(resolution.delay), () => {
+      this.#note(resolution, answer, messages, exchange);
+      return resolution.fault === "reset" ? "reset" : messages;
+    });
+  }
+
+  #sendError(resolution: Resolution, error: unknown, exchange: Exchange | undefined): Outgoing {
+    if (!this.#closed) this.#forwarder.warn(`SERVFAIL: ${messageOf(error)}`);
+    const answer = failure(RCODE.SERVFAIL, messageOf(error));
+    const reply = writeReply(resolution.query, answer, sizeLimit(resolution));
+    if (exchange) this.#journal!.end(exchange, [reply], resolution, answer);
+    return reply;
+  }
+
+  #note(resolution: Resolution, answer: Answer, messages: readonly Uint8Array[], exchange: Exchange | undefined): void {
+    if (resolution.upstream !== undefined) this.#recorder?.add(resolution.query, answer);
+    if (exchange) this.#journal!.end(exchange, messages, resolution, answer);
+  }
+
+  #wait(delay: number): Eventually<void> {
+    if (delay === 0 || this.#closed) return;
+    return new Promise((resolve) => {
+      const timer = setTimeout(() => {
+        this.#delayed.delete(timer);
+        resolve();
+      }, delay);
+      this.#delayed.set(timer, resolve);
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const [timer, resolve] of this.#delayed) {
+      clearTimeout(timer);
+      resolve();
+    }
+  }
+}

@@ -1,0 +1,80 @@
+/**
+ * Finds an upstream that sends our queries back to us. A question that arrives again while we wait for its answer
+ * may be a loop, or a second client. A name that only we know tells the two apart: it can come back only by a loop.
+ */
+import { joinNames, MAX_NAME, parentOf, wireSize } from "../../dns/name.ts";
+import type { Flight } from "./flight.ts";
+import { Attempt, type Upstream } from "./upstream.ts";
+
+/** A repeated question is no cause for suspicion until its answer is this late, in milliseconds. */
+const PATIENCE = 100;
+/** How long a probe may take, which is also the least time between two to a sound upstream. */
+const PROBE_LIFE = 1000;
+const LOOPS = "it forwards back to this server, which is a loop: point one of the two elsewhere";
+
+interface Probe {
+  readonly name: string;
+  readonly attempt: Attempt;
+  /** The attempts to end if the probe comes back. */
+  readonly suspects: Attempt[];
+  readonly timer: ReturnType<typeof setTimeout>;
+}
+
+export class LoopProbes {
+  readonly #probes = new Map<Upstream, Probe>();
+  readonly #watches = new Map<Flight, ReturnType<typeof setTimeout>>();
+
+  watch(flight: Flight): void {
+    if (this.#watches.has(flight)) return;
+    this.#watches.set(
+      flight,
+      setTimeout(() => {
+        this.#watches.delete(flight);
+        for (const attempt of flight.attempts) if (attempt.active) this.#probe(attempt, flight);
+      }, PATIENCE),
+    );
+  }
+
+  #probe(suspect: Attempt, { ask }: Flight): void {
+    const { upstream } = suspect;
+    const running = this.#probes.get(upstream);
+    if (running) return void running.suspects.push(suspect);
+    // Under the same name, because the upstream may send only that domain our way.
+    const label = `loop-${crypto.randomUUID().slice(-12)}`;
+    let parent = ask.name;
+    while (wireSize(joinNames(label, parent)) > MAX_NAME) parent = parentOf(parent);
+    const name = joinNames(label, parent);
+    const attempt = new Attempt(upstream, { ...ask, name }, () => {});
+    this.#probes.set(upstream, {
+      name,
+      attempt,
+      suspects: [suspect],
+      timer: setTimeout(() => this.#forget(upstream), PROBE_LIFE),
+    });
+  }
+
+  #forget(upstream: Upstream): void {
+    const probe = this.#probes.get(upstream);
+    probe?.attempt.cancel();
+    clearTimeout(probe?.timer);
+    this.#probes.delete(upstream);
+  }
+
+  /** Whether an incoming query is one of our probes. If so, the loop is broken here. */
+  catches(name: string): boolean {
+    if (this.#probes.size === 0) return false;
+    const found = [...this.#probes].find(([, probe]) => probe.name === name);
+    if (!found) return false;
+    const [upstream, { suspects }] = found;
+    this.#forget(upstream);
+    upstream.markUp();
+    upstream.markDown(LOOPS);
+    for (const suspect of suspects) suspect.end(LOOPS);
+    return true;
+  }
+
+  close(): void {
+    for (const timer of this.#watches.values()) clearTimeout(timer);
+    for (const upstream of [...this.#probes.keys()]) this.#forget(upstream);
+  }
+}

@@ -1,0 +1,110 @@
+/** Turns the endpoints and `system` of a resolver list into upstreams, and keeps this server out of them. */
+import { isLoopback } from "../../dns/address.ts";
+import type { RuleDefinition } from "../../formats/definitions.ts";
+import { type Endpoint, isEncrypted, printEndpoint, type Upstream as UpstreamSpec } from "../../formats/endpoint.ts";
+import type { Settings } from "../../formats/settings.ts";
+import { ownAddresses } from "../../runtime/host.ts";
+import type { Sockets } from "../../runtime/sockets.ts";
+import { ServerError } from "../errors.ts";
+import { loadTrustedCertificates } from "../load.ts";
+import type { Warn } from "../warnings.ts";
+import { systemResolvers } from "./system.ts";
+import { Upstream } from "./upstream.ts";
+
+/** A laptop changes networks, so the system's settings are read again after this many milliseconds. */
+const SYSTEM_REFRESH = 5000;
+
+export function isWildcardAddress(ip: string): boolean {
+  return ip === "0.0.0.0" || ip === "::";
+}
+
+function reaches(target: Endpoint, listener: Endpoint): boolean {
+  const overUdp = ({ protocol = "udp" }: Endpoint): boolean => protocol === "udp";
+  if (target.port !== listener.port || overUdp(target) !== overUdp(listener)) return false;
+  if (!isWildcardAddress(listener.ip)) {
+    return target.ip === listener.ip || (isWildcardAddress(target.ip) && isLoopback(listener.ip));
+  }
+  const sameFamily = listener.ip === "::" || !target.ip.includes(":");
+  return sameFamily && (isLoopback(target.ip) || isWildcardAddress(target.ip) || ownAddresses().includes(target.ip));
+}
+
+export interface UpstreamList {
+  /** Tells lists apart. */
+  readonly id: number;
+  readonly upstreams: readonly Upstream[];
+  readonly expires: number;
+}
+
+export class UpstreamLists {
+  /** Where this server listens, each with its protocol. */
+  listening: readonly Endpoint[] = [];
+  readonly #settings: Settings;
+  readonly #sockets: Sockets;
+  readonly #warn: Warn;
+  readonly #lists = new WeakMap<readonly UpstreamSpec[], UpstreamList>();
+  /** Shared between lists, so that all know when one is down. */
+  readonly #upstreams = new Map<string, Upstream>();
+  #lastId = 0;
+
+  constructor(settings: Settings, sockets: Sockets, warn: Warn) {
+    this.#settings = settings;
+    this.#sockets = sockets;
+    this.#warn = warn;
+  }
+
+  #isSelf(endpoint: Endpoint): boolean {
+    return this.listening.some((listener) => reaches(endpoint, listener));
+  }
+
+  /** Throws for a list that names this server, or a CA file that cannot be used. */
+  check(specs: readonly UpstreamSpec[]): void {
+    for (const spec of specs) {
+      if (spec === "system") continue;
+      if (this.#isSelf(spec)) {
+        throw new ServerError(
+          `matchd listens on ${printEndpoint(spec)} and cannot be its own upstream: name another resolver, or none`,
+        );
+      }
+      this.#upstream(spec);
+    }
+  }
+
+  checkRules(rules: readonly RuleDefinition[]): void {
+    for (const { action } of rules) if (action?.kind === "passthrough") this.check(action.upstreams ?? []);
+  }
+
+  get(specs: readonly UpstreamSpec[]): UpstreamList {
+    const known = this.#lists.get(specs);
+    if (known && (known.expires === Infinity || Date.now() < known.expires)) return known;
+    const endpoints = specs.flatMap((spec) => spec === "system" ? this.#system() : spec);
+    const list = {
+      id: known?.id ?? ++this.#lastId,
+      upstreams: [...new Set(endpoints.map((endpoint) => this.#upstream(endpoint)))],
+      expires: specs.includes("system") ? Date.now() + SYSTEM_REFRESH : Infinity,
+    };
+    this.#lists.set(specs, list);
+    return list;
+  }
+
+  #system(): Endpoint[] {
+    const all = systemResolvers(this.#settings.resolvConf, this.#warn);
+    const others = all.filter((endpoint) => !this.#isSelf(endpoint));
+    if (all.length > 0 && others.length === 0) {
+      this.#warn(
+        "The system's only resolver is this server, which cannot be its own upstream: name a resolver, or use none",
+      );
+    }
+    return others;
+  }
+
+  #upstream(endpoint: Endpoint): Upstream {
+    const key = JSON.stringify(endpoint);
+    let upstream = this.#upstreams.get(key);
+    if (!upstream) {
+      const caFile = isEncrypted(endpoint) ? endpoint.ca ?? this.#settings.tlsCa : undefined;
+      upstream = new Upstream({ endpoint, ca: caFile && loadTrustedCertificates(caFile) }, this.#sockets, this.#warn);
+      this.#upstreams.set(key, upstream);
+    }
+    return upstream;
+  }
+}

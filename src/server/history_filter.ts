@@ -1,0 +1,71 @@
+import { quote, TextError } from "../dns/errors.ts";
+import { parseName } from "../dns/name.ts";
+import { parseInteger, rcodeName } from "../dns/protocol.ts";
+import { parseType, typeName } from "../dns/records/table.ts";
+import { suggest } from "../dns/suggest.ts";
+import { defineRule } from "../formats/definitions.ts";
+import { TRANSPORTS } from "../formats/endpoint.ts";
+import { parseMatch } from "../formats/match.ts";
+import { patternOf } from "../formats/pattern.ts";
+import { parseChoice } from "../formats/reader.ts";
+import { parseRcode } from "../formats/rule.ts";
+import type { Transport } from "../formats/rule_types.ts";
+import { CompiledRule } from "../rules/rule.ts";
+import type { QueryEvent } from "./journal.ts";
+
+/** Selects entries of the history. All that is given must hold. */
+export interface HistoryFilter {
+  /** Anything that `match` takes. */
+  name?: string | RegExp;
+  /** Such as `MX`. */
+  type?: string;
+  /** Such as `NXDOMAIN`. */
+  rcode?: string | number;
+  /** `QUERY` or `UPDATE`, for example. */
+  opcode?: string;
+  /** How it arrived. */
+  transport?: Transport;
+  /** The client's address. */
+  client?: string;
+  /** The id of the rule that matched. */
+  rule?: number;
+  /** Only entries with a higher id. */
+  after?: number;
+}
+
+type Test = (event: QueryEvent) => boolean;
+
+function nameTest(value: string | RegExp): Test {
+  const match = value instanceof RegExp ? { kind: "pattern", pattern: patternOf(value) } as const : parseMatch(value);
+  const rule = new CompiledRule(defineRule({ file: "", line: 0, column: 0 }, match, undefined, undefined), 0, 0);
+  return ({ name }) => name !== undefined && rule.matchesName(parseName(name));
+}
+
+function equal(key: keyof QueryEvent, wanted: unknown): Test {
+  return (event) => event[key] === wanted;
+}
+
+const TESTS: Record<keyof HistoryFilter, (text: string, value: unknown) => Test> = {
+  name: (text, value) => nameTest(value instanceof RegExp ? value : text),
+  type: (text) => equal("type", typeName(parseType(text))),
+  rcode: (text) => equal("rcode", rcodeName(parseRcode(text))),
+  opcode: (text) => equal("opcode", text.toUpperCase()),
+  transport: (text) => equal("transport", parseChoice(text, TRANSPORTS)),
+  client: (text) => equal("client", text),
+  rule: (text) => equal("rule", parseInteger(text, Number.MAX_SAFE_INTEGER)),
+  after(text) {
+    const after = parseInteger(text, Number.MAX_SAFE_INTEGER);
+    return ({ id }) => id > after;
+  },
+};
+
+/** Throws for a misspelt key or value, which would otherwise select everything or nothing in silence. */
+export function compileFilter(filter: HistoryFilter): Test {
+  const tests = Object.entries(filter).filter(([, value]) => value !== undefined).map(([key, value]) => {
+    if (!Object.hasOwn(TESTS, key)) {
+      throw new TextError(`Unknown filter ${quote(key)}: ${suggest(key, Object.keys(TESTS))}`);
+    }
+    return TESTS[key as keyof HistoryFilter](String(value), value);
+  });
+  return (event) => tests.every((test) => test(event));
+}

@@ -1,0 +1,236 @@
+/** A server and all its state. It runs in the caller's thread or in a Worker, and cannot tell which. */
+import { hostAndPort } from "../dns/address.ts";
+import { copy } from "../dns/bytes.ts";
+import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
+import { isEncrypted, loopbackEndpoints, printEndpoint } from "../formats/endpoint.ts";
+import { conflictIn } from "../formats/settings.ts";
+import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
+import type { Zone } from "../rules/zone/zone.ts";
+import { pickSockets } from "../runtime/detect.ts";
+import { listenHttp } from "../runtime/http.ts";
+import type { Listener } from "../runtime/streams.ts";
+import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "./controls.ts";
+import { Dispatcher } from "./dispatcher.ts";
+import { ServerError } from "./errors.ts";
+import { Forwarder } from "./forward/forwarder.ts";
+import { compileFilter, type HistoryFilter } from "./history_filter.ts";
+import { type Exchange, Journal } from "./journal.ts";
+import { bindError, Listeners } from "./listeners.ts";
+import { loadCredentials } from "./load.ts";
+import { Notifier } from "./notifier.ts";
+import { Recorder } from "./recorder.ts";
+import { type RuleSummary, summarize } from "./rule_summary.ts";
+import { unmetExpectations } from "./verify.ts";
+import { throttled } from "./warnings.ts";
+
+export const DEFAULT_HISTORY = 10_000;
+
+class Service implements Controls {
+  readonly #plan: Plan;
+  readonly #sockets = pickSockets();
+  readonly #ruleOptions: RuleSetOptions;
+  readonly #forwarder: Forwarder;
+  readonly #journal: Journal;
+  readonly #recorder: Recorder | undefined;
+  readonly #notifier: Notifier;
+  readonly #dispatcher: Dispatcher;
+  readonly #listeners: Listeners;
+  /** Ends each `waitFor` that is under way. */
+  readonly #waits = new Set<() => void>();
+  readonly #onClosed: (closing: Promise<void>) => void;
+  #admin: Listener | undefined;
+  #changes: Promise<unknown> = Promise.resolve();
+  #closing: Promise<void> | undefined;
+
+  constructor(plan: Plan, hooks: Hooks, onClosed: (closing: Promise<void>) => void) {
+    const { settings, definitions, record } = plan;
+    const warn = throttled(hooks.onWarning ?? (() => {}));
+    const capacity = settings.history ?? (settings.admin ? DEFAULT_HISTORY : 0);
+    this.#plan = plan;
+    this.#onClosed = onClosed;
+    this.#ruleOptions = {
+      seed: settings.seed,
+      now: Date.now,
+      onZoneChange: (zone) => this.#notify((other) => other === zone),
+    };
+    this.#forwarder = new Forwarder(settings, this.#sockets, warn);
+    this.#journal = new Journal(capacity, hooks.onQuery);
+    this.#recorder = record && new Recorder(record.file, warn);
+    this.#notifier = new Notifier(warn);
+    // A server that nobody watches does not pay for a journal.
+    const journal = capacity > 0 || hooks.onQuery || settings.history !== undefined ? this.#journal : undefined;
+    this.#dispatcher = new Dispatcher(
+      new RuleSet(definitions, this.#ruleOptions),
+      this.#forwarder,
+      journal,
+      this.#recorder,
+    );
+    this.#listeners = new Listeners(this.#sockets, this.#dispatcher, warn);
+  }
+
+  get #rules(): RuleSet {
+    return this.#dispatcher.rules;
+  }
+
+  async start(adminApi: AdminApi | undefined): Promise<Addresses> {
+    const { settings, definitions } = this.#plan;
+    const { listen = loopbackEndpoints(), admin } = settings;
+    const conflict = conflictIn(settings);
+    if (conflict) throw new ServerError(conflict);
+    await this.#rules.ready();
+    await this.#listeners.open(
+      listen,
+      listen.some(isEncrypted) ? await loadCredentials(settings.tlsCert!, settings.tlsKey!) : undefined,
+    );
+    const { endpoints } = this.#listeners;
+    this.#forwarder.lists.listening = endpoints;
+    this.#forwarder.lists.check(settings.resolver ?? []);
+    this.#forwarder.lists.checkRules(definitions.rules);
+    if (admin && adminApi) {
+      const { handler, ...limits } = adminApi(this, settings.adminToken);
+      this.#admin = await listenHttp({ ip: admin.ip, port: admin.port, ...limits }, handler)
+        .catch((error) => Promise.reject(bindError(`http://${hostAndPort(admin.ip, admin.port)}`, error)));
+    }
+    this.#recorder?.save();
+    this.#notify(() => true);
+    const adminUrl = admin && this.#admin && `http://${hostAndPort(admin.ip, this.#admin.port)}`;
+    return { port: endpoints[0].port, endpoints: endpoints.map(printEndpoint), adminUrl, sockets: this.#sockets.name };
+  }
+
+  #notify(hasChanged: (zone: Zone) => boolean): void {
+    for (const { zone, action } of this.#closing ? [] : this.#rules.rules) {
+      if (zone && action?.kind === "zone" && action.notify && hasChanged(zone)) {
+        this.#notifier.notify(zone, action.notify);
+      }
+    }
+  }
+
+  /** Changes to the rules wait for keys, and must still take effect in the order of the calls. */
+  #inTurn<T>(change: () => T | Promise<T>): Promise<T> {
+    const done = this.#changes.then(() =>
+      this.#closing ? Promise.reject(new ServerError("The server is closed")) : change()
+    );
+    this.#changes = done.catch(() => {});
+    return done;
+  }
+
+  async #replace(definitions: Definitions, keep: boolean): Promise<void> {
+    this.#forwarder.lists.checkRules(definitions.rules);
+    const old = this.#rules;
+    const next = new RuleSet(definitions, this.#ruleOptions, old, keep);
+    await next.ready();
+    this.#dispatcher.rules = next;
+    this.#notify((zone) => !old.rules.some((rule) => rule.zone === zone));
+  }
+
+  rules(): Promise<RuleSummary[]> {
+    return this.#changes.then(() => this.#rules.rules.map(summarize));
+  }
+
+  use(rules: readonly RuleDefinition[]): Promise<RuleSummary[]> {
+    return this.#inTurn(async () => {
+      this.#forwarder.lists.checkRules(rules);
+      const added = await this.#rules.prepend(rules);
+      if (added.some(({ zone }) => zone)) this.#notify((zone) => added.some((rule) => rule.zone === zone));
+      return added.map(summarize);
+    });
+  }
+
+  remove(id: number): Promise<boolean> {
+    return this.#inTurn(() => this.#rules.remove(id));
+  }
+
+  reload(definitions: Definitions): Promise<void> {
+    return this.#inTurn(() => this.#replace(definitions, true));
+  }
+
+  reset(): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#replace(this.#rules.definitions, false);
+      this.#journal.clear();
+      this.#journal.unmatched.clear();
+    });
+  }
+
+  keyNames(): Promise<string[]> {
+    return Promise.resolve(this.#rules.definitions.keys.map(({ name }) => name));
+  }
+
+  async history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }> {
+    await this.#changes;
+    return { entries: this.#journal.history.filter(compileFilter(filter)), dropped: this.#journal.dropped };
+  }
+
+  async waitFor(filter: HistoryFilter, timeout: number): Promise<Exchange[]> {
+    await this.#changes;
+    const matches = compileFilter(filter);
+    const earlier = this.#journal.history.filter(matches);
+    if (earlier.length > 0 || this.#closing) return earlier;
+    return await new Promise((resolve) => {
+      const found: Exchange[] = [];
+      const end = (): void => {
+        clearTimeout(timer);
+        this.#journal.watchers.delete(watch);
+        this.#waits.delete(end);
+        resolve(found);
+      };
+      const watch = (exchange: Exchange): void => {
+        if (matches(exchange) && found.push(exchange)) end();
+      };
+      const timer = setTimeout(end, timeout);
+      this.#journal.watchers.add(watch);
+      this.#waits.add(end);
+    });
+  }
+
+  clearHistory(): Promise<void> {
+    return Promise.resolve(this.#journal.clear());
+  }
+
+  verify(strict: boolean): Promise<string[]> {
+    return this.#changes.then(() =>
+      unmetExpectations(this.#rules.rules, strict ? this.#journal.unmatched.values() : [])
+    );
+  }
+
+  async ask(query: Uint8Array, ip: string): Promise<Uint8Array | undefined> {
+    const outgoing = await this.#dispatcher.handle(query, ip, 0, "tcp");
+    const reply = outgoing instanceof Uint8Array ? outgoing : outgoing === "reset" ? undefined : outgoing[0];
+    return reply && copy(reply);
+  }
+
+  recording(): Promise<string> {
+    if (!this.#recorder) {
+      return Promise.reject(new ServerError("This server does not record: start it with the record option"));
+    }
+    return Promise.resolve(this.#recorder.recording.print());
+  }
+
+  close(): Promise<void> {
+    if (!this.#closing) this.#onClosed(this.#closing = this.#shutDown());
+    return this.#closing!;
+  }
+
+  async #shutDown(): Promise<void> {
+    const closing = [this.#listeners.close(), this.#admin?.close(), this.#notifier.close()];
+    this.#dispatcher.close();
+    this.#forwarder.close();
+    for (const end of this.#waits) end();
+    await Promise.all(closing);
+    this.#recorder?.close();
+  }
+}
+
+export async function startService(plan: Plan, hooks: Hooks, adminApi?: AdminApi): Promise<Running> {
+  let onClosed: (closing: Promise<void>) => void = () => {};
+  const closed = new Promise<void>((resolve) => onClosed = resolve);
+  // Whoever calls close() gets its error, and need not watch this promise as well.
+  closed.catch(() => {});
+  const service = new Service(plan, hooks, onClosed);
+  try {
+    return { addresses: await service.start(adminApi), controls: service, closed };
+  } catch (error) {
+    await service.close();
+    throw error;
+  }
+}

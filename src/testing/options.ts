@@ -1,0 +1,50 @@
+/** From the options of `mockDns()` to the plan of a server. */
+import type { ReadOptions } from "../formats/reader.ts";
+import { readRecordsMap } from "../formats/records_map.ts";
+import { readRules, readValues } from "../formats/registry_tree.ts";
+import { readSettings } from "../formats/settings.ts";
+import { type Mapping, treeOf } from "../formats/tree.ts";
+import { readTsigKeys } from "../formats/tsig_keys.ts";
+import { definitionsOf } from "../rules/registry.ts";
+import type { Plan } from "../server/controls.ts";
+import { loadRegistry } from "../server/load.ts";
+import { DEFAULT_HISTORY } from "../server/service.ts";
+import type { MockOptions } from "./types.ts";
+
+export const HOST = "127.0.0.1";
+
+const KEYS = [
+  "records",
+  "rules",
+  "file",
+  "port",
+  "worker",
+  "resolver",
+  "unmatched",
+  "seed",
+  "history",
+  "keys",
+  "listen",
+  "tls_cert",
+  "tls_key",
+] as const;
+
+export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
+  return readValues("mockDns()", readOptions, (reader) => {
+    const fields = reader.fields(treeOf({ ...options }) as Mapping, KEYS);
+    const file = reader.parsed(fields.file, "file", (path) => definitionsOf(loadRegistry(path)));
+    const { keys, names } = readTsigKeys(reader, fields.keys);
+    const rules = [
+      ...fields.rules ? readRules(reader, fields.rules, [...names, ...file?.keys.map(({ name }) => name) ?? []]) : [],
+      ...fields.records ? readRecordsMap(reader, fields.records) : [],
+      ...file?.rules ?? [],
+    ];
+    reader.choice(fields.unmatched, "unmatched", ["allow", "error"]);
+    const settings = readSettings(reader, fields);
+    const own = { protocol: undefined, ip: HOST, port: reader.integer(fields.port, "port", 0xffff) ?? 0 };
+    return {
+      definitions: { format: "registry", rules, keys: [...keys, ...file?.keys ?? []], seed: file?.seed },
+      settings: { history: DEFAULT_HISTORY, ...settings, listen: [own, ...settings.listen ?? []] },
+    };
+  });
+}

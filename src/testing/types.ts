@@ -1,0 +1,150 @@
+/** The public types of the mock. */
+import type { Resolver } from "node:dns/promises";
+import type { LookupFunction } from "node:net";
+import type { Answer } from "dns-packet";
+import type { Packet } from "../client/packet.ts";
+import type {
+  EndpointSpec,
+  MatchRule,
+  OneOrMore,
+  ReplayRule,
+  ResponseSpec,
+  Transport,
+  TsigKey,
+  ZoneRule,
+} from "../formats/rule_types.ts";
+import type { HistoryFilter } from "../server/history_filter.ts";
+import type { QueryEvent } from "../server/journal.ts";
+import type { RuleSummary } from "../server/rule_summary.ts";
+
+/** What `when` and `handle` are told beside the message. */
+export interface QueryContext {
+  /** The name that the rule matched, in lower case. Along an alias it is not the question's. */
+  readonly name: string;
+  /** Such as `AAAA`. */
+  readonly type: string;
+  /** The client's address. */
+  readonly client: string;
+  /** The client's port. */
+  readonly port: number;
+  /** How the query arrived. */
+  readonly transport: Transport;
+}
+
+/** A record in the shape of `dns-packet`, whose `data` may also be zone text. `name` and `type` default to the query's. */
+export type HandlerRecord = Answer | { name?: string; type?: string; ttl?: number; data: string | Uint8Array };
+
+/** Records, a whole reply, an rcode, raw bytes to send, or nothing for silence. */
+export type HandlerResult =
+  | readonly HandlerRecord[]
+  | {
+    rcode?: string | number;
+    answers?: readonly HandlerRecord[];
+    authorities?: readonly HandlerRecord[];
+    additionals?: readonly HandlerRecord[];
+  }
+  | string
+  | number
+  | Uint8Array
+  | null
+  | undefined
+  | void;
+
+/** A rule that may hold functions. With one, `match` may be left out to match every name. */
+export interface CodeRule extends Partial<MatchRule> {
+  /** The rule matches only when this says so. */
+  when?: (query: Packet, context: QueryContext) => boolean | Promise<boolean>;
+  /** An action in code. */
+  handle?: (query: Packet, context: QueryContext) => HandlerResult | Promise<HandlerResult>;
+}
+
+/** Any rule that a mock takes. */
+export type MockRule = CodeRule | ZoneRule | ReplayRule;
+
+/** One value in a records map. A list is the strings of one TXT record. */
+export type RecordValue =
+  | ResponseSpec
+  | readonly string[]
+  | (Exclude<ResponseSpec, string | number> & { minimum: number | string });
+
+/** Values by name and type, such as `{ "shop.test": { a: "10.0.0.1", mx: ["mail.shop.test"] } }`. */
+export type RecordsMap = Readonly<
+  Record<string, Readonly<Record<string, OneOrMore<RecordValue>>> & { length?: never }>
+>;
+
+/** How to start a mock. Rules are tried in the order `rules`, `records`, `file`. */
+export interface MockOptions {
+  /** Records by name and type. */
+  records?: RecordsMap;
+  /** Rules, as in a registry. */
+  rules?: OneOrMore<MockRule>;
+  /** A registry, zone file, recording or hosts file. */
+  file?: string;
+  /** The default is a free one. */
+  port?: number;
+  /** Serve from a Worker, which answers even while this thread is blocked. */
+  worker?: boolean;
+  /** Where unmatched queries go. The default is `"none"`. */
+  resolver?: OneOrMore<EndpointSpec>;
+  /** With `"error"`, a query that matches no rule fails `verify()`. */
+  unmatched?: "allow" | "error";
+  /** Makes `chance` repeatable. */
+  seed?: number;
+  /** How many queries the history keeps. The default is 10,000. */
+  history?: number;
+  /** TSIG keys for zone rules. */
+  keys?: readonly TsigKey[];
+  /** More endpoints, such as `"tls://127.0.0.1:0"`. */
+  listen?: OneOrMore<EndpointSpec>;
+  /** The PEM file of the certificate for `tls://` and `https://` endpoints. */
+  tls_cert?: string;
+  /** The PEM file of its key. */
+  tls_key?: string;
+}
+
+/** One packet that came in, and what went out. */
+export interface HistoryEntry extends QueryEvent {
+  /** Undefined if it did not parse. */
+  readonly request: Packet | undefined;
+  /** The first message sent back. Undefined if there was none, or it does not parse. */
+  readonly response: Packet | undefined;
+  /** The packet as it arrived. */
+  readonly requestBytes: Uint8Array;
+  /** The first message sent back. */
+  readonly responseBytes: Uint8Array | undefined;
+}
+
+/** Selects entries of the history, by their fields or by a function. */
+export type EntryFilter = HistoryFilter | ((entry: HistoryEntry) => boolean);
+
+/** A running mock. It is the same with and without a Worker. */
+export interface MockDns extends AsyncDisposable {
+  /** For both UDP and TCP, on 127.0.0.1. */
+  readonly port: number;
+  /** `127.0.0.1:port`, as `setServers` takes it. */
+  readonly address: string;
+  /** Everywhere that it listens. */
+  readonly endpoints: readonly string[];
+  /** For the option of `Deno.resolveDns`. */
+  readonly nameServer: { ipAddr: string; port: number };
+  /** For the option of `net.connect`, `http.Agent` and undici. */
+  readonly lookup: LookupFunction;
+  /** A new resolver that asks only the mock. It has its own, empty cache. */
+  resolver(options?: { timeout?: number; tries?: number }): Resolver;
+  /** Puts rules ahead of all earlier ones, in the order given. A bad rule throws, and nothing changes. */
+  use(...rules: (OneOrMore<MockRule> | RecordsMap)[]): Promise<void>;
+  /** The rules in the order that they are tried, with their hit counts. */
+  rules(): Promise<RuleSummary[]>;
+  /** Goes back to the starting rules, and clears counts, history and failures. */
+  reset(): Promise<void>;
+  /** From oldest to newest. `dropped` counts the entries that no longer fitted. */
+  history(filter?: EntryFilter): Promise<HistoryEntry[] & { readonly dropped: number }>;
+  /** Clears the history and nothing else. */
+  clearHistory(): Promise<void>;
+  /** The first matching entry, past or future. It rejects after `timeout` milliseconds, 2000 by default. */
+  waitFor(filter?: EntryFilter, options?: { timeout?: number }): Promise<HistoryEntry>;
+  /** Throws if a `times` rule was not used up, a function threw, or under `unmatched: "error"` a query matched nothing. */
+  verify(): Promise<void>;
+  /** Stops the mock and frees its port. It may be called twice. */
+  close(): Promise<void>;
+}
