@@ -1,0 +1,32 @@
+# The first rule that matches a query's name and type answers it.
+rules:
+  - match: app.test
+    respond: [127.0.0.1, "::1"]
+
+  - match: app.test
+    resource_class: MX
+    respond: { preference: 10, host: mail.app.test }
+
+  - match: app.test
+    resource_class: TXT
+    respond: v=spf1 -all
+
+  - match: _sip._tcp.app.test
+    resource_class: SRV
+    respond: { priority: 10, weight: 0, port: 5060, target: sip.app.test }
+
+  # Fails twice. After that the wildcard below answers.
+  - match: flaky.app.test
+    fail: ServFail
+    times: 2
+
+  - match: slow.app.test
+    delay: 750ms
+
+  # 10-0-0-7.ip.test is 10.0.0.7.
+  - match: /^(\d+)-(\d+)-(\d+)-(\d+)\.ip\.test$/
+    resource_class: A
+    respond: "{{1}}.{{2}}.{{3}}.{{4}}"
+
+  - match: "*.app.test"
+    respond: [127.0.0.1, "::1"]

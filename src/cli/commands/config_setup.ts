@@ -1,0 +1,92 @@
+import { mkdirSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { expandHome, fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
+import { ServerError } from "../../server/errors.ts";
+import { type Command, EXIT, flagValue } from "../command.ts";
+import { DEFAULT_CONFIG, DEFAULT_DOT_DIR } from "../configuration.ts";
+import { say, shellWord } from "../output.ts";
+
+function configText(dotDir: string): string {
+  return `# The settings of matchd. Flags win over them, and a change needs "matchd restart".
+
+# Where the pid and log files go.
+dot_dir: ${JSON.stringify(dotDir)}
+
+# The rules, relative to dot_dir. They are reloaded when you save them.
+registry_file: registry.yml
+
+# Where to listen. The default is UDP and TCP on port 15353 of 127.0.0.1, and of ::1 if the machine has it.
+# listen:
+#   - 127.0.0.1:15353
+#   - udp://[::1]:15353
+
+# Where a query goes when no rule matches: system, none, or a list of endpoints.
+resolver: system
+
+# Nothing under these domains is forwarded.
+local_zones: [test]
+
+# Log every query.
+# verbose: true
+`;
+}
+
+const REGISTRY_TEXT = `# The rules of matchd. The first that matches a query's name and type answers it.
+# "matchd check" finds mistakes, and "matchd explain NAME" shows which rule answers.
+version: 1
+rules:
+  - match: app.test
+    respond: [127.0.0.1, "::1"]
+
+  # Every name below app.test. YAML needs the quotes around a leading star.
+  - match: "*.app.test"
+    respond: [127.0.0.1, "::1"]
+
+  # - match: app.test
+  #   resource_class: MX
+  #   respond: { preference: 10, host: mail.app.test, ttl: 60 }
+
+  # - match: /^(?<branch>[a-z0-9-]+)\\.preview\\.test$/
+  #   resource_class: TXT
+  #   respond: "branch={{branch}}"
+
+  # - match: down.test
+  #   fail: ServFail
+`;
+
+function writeUnlessThere(path: string, text: string, force: boolean): void {
+  if (!force && fileExists(path)) return say(`Kept ${path}, which is there already: --force overwrites it`);
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeAtomically(path, text);
+  } catch (error) {
+    throw new ServerError(`Cannot write ${path}. ${fileErrorReason(error)}`);
+  }
+  say(`Wrote ${path}`);
+}
+
+export const configSetup: Command = {
+  summary: "Write a commented config.yml and registry.yml",
+  flags: {
+    base: { short: "b", value: "DIR", help: `The folder for them (default ${DEFAULT_DOT_DIR})` },
+    "config-file": { short: "C", value: "FILE", help: "Where the config goes (default config.yml in that folder)" },
+    force: { short: "f", help: "Overwrite files that are there" },
+  },
+  example: "matchd config setup --base ./dns",
+  run(invocation) {
+    const base = flagValue(invocation, "base") ?? DEFAULT_DOT_DIR;
+    const folder = resolve(expandHome(base));
+    const configFile = resolve(
+      expandHome(flagValue(invocation, "config-file") ?? flagValue(invocation, "config") ?? join(folder, "config.yml")),
+    );
+    const registryFile = join(folder, "registry.yml");
+    if (configFile === registryFile) {
+      throw new ServerError(`${configFile} is where the registry goes: give the config another name`);
+    }
+    writeUnlessThere(configFile, configText(base.startsWith("~") ? base : folder), invocation.flags.has("force"));
+    writeUnlessThere(registryFile, REGISTRY_TEXT, invocation.flags.has("force"));
+    const flag = configFile === resolve(expandHome(DEFAULT_CONFIG)) ? "" : ` -c ${shellWord(configFile)}`;
+    say(`Next: matchd start${flag}, then matchd query app.test${flag}`);
+    return EXIT.OK;
+  },
+};

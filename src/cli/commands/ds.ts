@@ -1,0 +1,57 @@
+import { buildQuery } from "../../client/query.ts";
+import { type DnsRecord, fromWire, toWire } from "../../client/records.ts";
+import { dsRecord } from "../../client/signing.ts";
+import { KEY_FLAG, keyFlags } from "../../dns/dnssec/keys.ts";
+import { parseName, showName } from "../../dns/name.ts";
+import { TYPE } from "../../dns/protocol.ts";
+import { wireRecord } from "../../dns/record.ts";
+import { ServerError } from "../../server/errors.ts";
+import { asUsage, type Command, EXIT, type Invocation } from "../command.ts";
+import { configure, dotDirOf, REGISTRY_FLAG } from "../configuration.ts";
+import { runningServer } from "../daemon/state.ts";
+import { say } from "../output.ts";
+import { recordLine } from "../reply_text.ts";
+import { loadRules } from "../rules_source.ts";
+import { askServer, SERVER_FLAGS } from "../running_server.ts";
+
+/** The keys that are in files. A generated key exists only in the running server. */
+function storedKeys(invocation: Invocation, origin: string): DnsRecord[] {
+  const zone = loadRules(configure(invocation)).rules.map(({ action }) => action).find((action) =>
+    action?.kind === "zone" && action.origin === origin
+  );
+  if (zone?.kind !== "zone") return [];
+  const { ttl } = zone.records.find(({ type }) => type === TYPE.SOA)!;
+  const keys = zone.signing?.keys.map(({ material }) => wireRecord(origin, TYPE.DNSKEY, ttl, material.data));
+  return (keys ?? zone.records.filter(({ name, type }) => type === TYPE.DNSKEY && name.toLowerCase() === origin)).map(
+    fromWire,
+  );
+}
+
+export const ds: Command = {
+  summary: "Print the DS record of a signed zone, which is its trust anchor",
+  operands: "ZONE",
+  flags: { ...REGISTRY_FLAG, ...SERVER_FLAGS },
+  example: "matchd ds app.test",
+  async run(invocation) {
+    const origin = asUsage(() => parseName(invocation.operands[0]).toLowerCase());
+    const asksServer = invocation.flags.has("server") ||
+      (!invocation.flags.has("registry") && runningServer(dotDirOf(invocation)));
+    let keys = asksServer ? [] : storedKeys(invocation, origin);
+    if (keys.length === 0) {
+      const { answers } = await askServer(invocation, buildQuery(`${origin}.`, "DNSKEY")).catch((error) => {
+        throw asksServer ? error : new ServerError(
+          `No key file was found for ${
+            showName(origin)
+          }, and a generated key exists only while the server runs: start it, or list files under dnssec.keys`,
+        );
+      });
+      keys = answers.filter(({ type }) => type === "DNSKEY");
+    }
+    if (keys.length === 0) {
+      throw new ServerError(`${showName(origin)} is not a signed zone: add "dnssec: true" to its rule`);
+    }
+    const entryPoints = keys.filter((key) => keyFlags(toWire(key).data) & KEY_FLAG.ENTRY_POINT);
+    for (const key of entryPoints.length > 0 ? entryPoints : keys) say(recordLine(await dsRecord(key)));
+    return EXIT.OK;
+  },
+};

@@ -1,0 +1,139 @@
+/** The config file, with the flags laid over it. */
+import { isAbsolute, join, resolve } from "node:path";
+import process from "node:process";
+import { DefinitionError, Source } from "../dns/problems.ts";
+import { type Config, CONFIG_KEYS, readConfig, readConfigFields } from "../formats/config.ts";
+import { loopbackEndpoints } from "../formats/endpoint.ts";
+import { readValues } from "../formats/registry_tree.ts";
+import { type Mapping, treeOf } from "../formats/tree.ts";
+import { expandHome, fileExists } from "../runtime/files.ts";
+import { loadSource } from "../server/load.ts";
+import { type Flags, flagValue, type Invocation, UsageError } from "./command.ts";
+
+export const DEFAULT_DOT_DIR = "~/.matchd";
+export const DEFAULT_CONFIG = `${DEFAULT_DOT_DIR}/config.yml`;
+
+export const REGISTRY_FLAG: Flags = {
+  registry: { value: "FILE", help: "The rules: YAML, JSON, a zone file, dig output or a hosts file" },
+};
+
+export const RESOLVER_FLAGS: Flags = {
+  resolver: {
+    value: "ENDPOINT",
+    repeats: true,
+    help: 'Where unmatched queries go: an endpoint, "system" (the default) or "none"',
+  },
+  "resolv-conf": { value: "FILE", help: 'The file that "system" reads (default /etc/resolv.conf)' },
+  "local-zone": { value: "DOMAIN", repeats: true, help: "Forward nothing under this domain" },
+};
+
+export const DNSMOCK_FLAGS: Flags = {
+  port: { value: "PORT", help: "Listen on this port of 127.0.0.1 and ::1" },
+  record: { help: "Print what upstreams answered, as a replay file, at exit" },
+  "record-file": { value: "FILE", help: "Add what upstreams answer to this file, as it happens" },
+  "replay-file": { value: "FILE", help: "Answer from this recording" },
+  downstreams: { value: "LIST", help: 'Resolvers with commas between, "localhost" for the system\'s, or "none"' },
+};
+
+export interface Configuration extends Config {
+  /** Undefined when there is none. */
+  readonly configFile: string | undefined;
+  readonly dotDir: string;
+  /** In the order in which their rules are tried. */
+  readonly registryFiles: readonly string[];
+  /** Whether the built-in rule for `test` stands in for a registry. */
+  readonly isBuiltIn: boolean;
+}
+
+function configFileOf(invocation: Invocation): string | undefined {
+  // dnsmock reads no config, and a local zone there would keep names out of a recording.
+  return flagValue(invocation, "config") ??
+    (!invocation.asDnsmock && fileExists(DEFAULT_CONFIG) ? expandHome(DEFAULT_CONFIG) : undefined);
+}
+
+function readFlags(invocation: Invocation): Config {
+  const { flags } = invocation;
+  for (const [a, b] of [["listen", "port"], ["resolver", "downstreams"]]) {
+    if (flags.has(a) && flags.has(b)) throw new UsageError(`--${a} and --${b} say the same thing: keep one`);
+  }
+  const downstreams = flags.get("downstreams")?.flatMap((list) => list.split(",")).map((item) =>
+    item.trim().replace(/^localhost$/, "system")
+  );
+  const values = {
+    ...Object.fromEntries(
+      ["resolv-conf", "tls-cert", "tls-key", "tls-ca", "admin", "seed", "log-format"].map((
+        flag,
+      ) => [flag.replace("-", "_"), flagValue(invocation, flag)]),
+    ),
+    listen: flags.get("listen"),
+    resolver: flags.get("resolver") ?? downstreams?.filter(Boolean),
+    local_zones: flags.get("local-zone"),
+    verbose: flags.has("verbose") || undefined,
+  };
+  try {
+    return readValues("command line", {}, (reader) => {
+      const config = readConfigFields(reader, reader.fields(treeOf(values) as Mapping, CONFIG_KEYS));
+      const port = flags.has("port")
+        ? reader.integer(treeOf(flagValue(invocation, "port")), "port", 0xffff)
+        : undefined;
+      return port === undefined ? config : { ...config, listen: loopbackEndpoints(port) };
+    });
+  } catch (error) {
+    throw error instanceof DefinitionError
+      ? new UsageError(
+        error.problems.map(({ message }) => `--${message.replace(/^\w+/, (key) => key.replace("_", "-"))}`).join("\n"),
+      )
+      : error;
+  }
+}
+
+function absoluteDotDir(dotDir: string = DEFAULT_DOT_DIR): string {
+  return resolve(expandHome(dotDir));
+}
+
+/** Where the config's registry is, whether or not it is there. */
+export function registryPath({ dotDir, registryFile = "registry.yml" }: Config): string {
+  const path = expandHome(registryFile);
+  return isAbsolute(path) ? path : join(absoluteDotDir(dotDir), path);
+}
+
+/** The token has no flag, because other users can read a command line. */
+export function withTokenFromEnvironment(config: Config): Config {
+  return { ...config, adminToken: (config.admin && process.env.MATCHD_ADMIN_TOKEN) || config.adminToken };
+}
+
+export function configure(invocation: Invocation): Configuration {
+  const fromFlags = readFlags(invocation);
+  const configFile = configFileOf(invocation);
+  const config = { ...configFile && readConfig(loadSource(configFile)), ...fromFlags };
+  const registryFiles = ["registry", "replay-file"].flatMap((flag) => flagValue(invocation, flag) ?? []);
+  if (
+    registryFiles.length === 0 && (configFile || !invocation.asDnsmock) &&
+    (config.registryFile || fileExists(registryPath(config)))
+  ) {
+    registryFiles.push(registryPath(config));
+  }
+  const proxies = ["record", "record-file", "downstreams"].some((flag) => invocation.flags.has(flag));
+  return {
+    resolver: ["system"],
+    ...withTokenFromEnvironment(config),
+    configFile,
+    dotDir: absoluteDotDir(config.dotDir),
+    registryFiles,
+    isBuiltIn: registryFiles.length === 0 && !proxies,
+  };
+}
+
+/** Finds the daemon's folder even in a config with mistakes, which must not keep anyone from stopping it. */
+export function dotDirOf(invocation: Invocation): string {
+  const configFile = configFileOf(invocation);
+  if (!configFile) return absoluteDotDir();
+  const source = loadSource(configFile);
+  try {
+    return absoluteDotDir(readConfig(source).dotDir);
+  } catch (error) {
+    if (!(error instanceof DefinitionError)) throw error;
+    const line = /^:?dot_dir:.*/im.exec(source.text)?.[0];
+    return absoluteDotDir(line && readConfig(new Source(configFile, line)).dotDir);
+  }
+}

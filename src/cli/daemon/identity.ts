@@ -1,0 +1,39 @@
+/** Tells a process from a later one that was given the same pid. */
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import process from "node:process";
+
+/** Fields of /proc/PID/stat, counted from the one after the program's name. */
+const STAT = { state: 0, startTime: 19 };
+
+function ask(pid: number): string | undefined {
+  if (process.platform === "linux") {
+    const stat = readFileSync(`/proc/${pid}/stat`, "latin1");
+    const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+    // A process that has ended but has not been reaped still has an entry. One that is ending has no command line.
+    const command = readFileSync(`/proc/${pid}/cmdline`, "latin1");
+    if (fields[STAT.state] === "Z" || command === "") return undefined;
+    return [
+      readFileSync("/proc/sys/kernel/random/boot_id", "latin1").trim(),
+      fields[STAT.startTime],
+      command.split("\0")[0],
+    ].join(" ");
+  }
+  const [program, ...args] = process.platform === "win32"
+    ? ["powershell", "-NoProfile", "-Command", `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().Ticks`]
+    : ["/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid)];
+  return execFileSync(program, args, {
+    encoding: "utf8",
+    stdio: ["ignore", "pipe", "ignore"],
+    env: { ...process.env, LC_ALL: "C", TZ: "UTC" },
+  }).trim();
+}
+
+/** When and as what the process was started. Undefined if there is none with this pid. */
+export function identityOf(pid: number): string | undefined {
+  try {
+    return Number.isInteger(pid) && pid > 0 ? ask(pid) || undefined : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,83 @@
+/** Starts this same program again in the background, and waits for its word. */
+import { spawn } from "node:child_process";
+import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { setTimeout as sleep } from "node:timers/promises";
+import { RUNTIME } from "../../runtime/detect.ts";
+import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
+import { ServerError } from "../../server/errors.ts";
+import { logPath } from "./state.ts";
+
+/** Set in the daemon: the file into which it reports whether it started. */
+const REPORT_VARIABLE = "MATCHD_DAEMON_REPORT";
+const POLL = 10;
+/** Far longer than the largest registry takes to load. */
+const START_TIMEOUT = 120_000;
+
+export interface Report {
+  readonly started: boolean;
+  readonly text: string;
+}
+
+/** The arguments that come before matchd's own. A compiled binary needs none. */
+function selfArguments(): string[] {
+  const { Deno, Bun } = globalThis as {
+    Deno?: { mainModule: string; build: { standalone?: boolean } };
+    Bun?: { main: string };
+  };
+  if (RUNTIME === "deno") return Deno!.build.standalone ? [] : ["run", "-A", "--unstable-net", Deno!.mainModule];
+  if (RUNTIME === "bun") return /^\/\$bunfs\/|^B:[/\\]~BUN/.test(Bun!.main) ? [] : [Bun!.main];
+  return [...process.execArgv.filter((flag) => !flag.startsWith("--inspect")), process.argv[1]];
+}
+
+/** In a daemon, the function with which to report. Undefined in a server that a person started. */
+export function daemonReporter(): ((report: Report) => void) | undefined {
+  const path = process.env[REPORT_VARIABLE];
+  return path ? (report) => writeAtomically(path, JSON.stringify(report)) : undefined;
+}
+
+function openLog(dotDir: string): number {
+  try {
+    mkdirSync(dotDir, { recursive: true });
+    return openSync(logPath(dotDir), "a");
+  } catch (error) {
+    throw new ServerError(`Cannot keep the log in ${dotDir}. ${fileErrorReason(error)}`);
+  }
+}
+
+export async function launch(dotDir: string, args: readonly string[]): Promise<Report> {
+  const reportPath = join(dotDir, `start.${crypto.randomUUID()}.json`);
+  // What the runtime itself prints, such as a crash, lands in the log too.
+  const log = openLog(dotDir);
+  const child = spawn(process.execPath, [...selfArguments(), "start", ...args], {
+    detached: true,
+    windowsHide: true,
+    stdio: ["ignore", log, log],
+    env: { ...process.env, [REPORT_VARIABLE]: reportPath },
+  });
+  closeSync(log);
+  let ending: string | undefined;
+  child.on("error", (error) => ending = error.message).on(
+    "exit",
+    (code, signal) => ending = `it ended with ${signal ?? `exit code ${code}`}`,
+  );
+  try {
+    for (const deadline = Date.now() + START_TIMEOUT; Date.now() < deadline; await sleep(POLL)) {
+      const report: Report | undefined = fileExists(reportPath)
+        ? JSON.parse(readFileSync(reportPath, "utf8"))
+        : undefined;
+      // One that failed is waited for, so that its port and its folder are free when this returns.
+      if (report && (report.started || ending)) return report;
+      if (ending) return { started: false, text: `matchd did not start, because ${ending}: see ${logPath(dotDir)}` };
+    }
+    child.kill("SIGKILL");
+    return {
+      started: false,
+      text: `matchd did not start within ${START_TIMEOUT / 1000} s: run it with --foreground to see why`,
+    };
+  } finally {
+    child.unref();
+    rmSync(reportPath, { force: true });
+  }
+}

@@ -1,0 +1,68 @@
+/** Writes log lines without ever making a query wait, or fail. What cannot be written is dropped. */
+import { closeSync, fstatSync, openSync, renameSync, write } from "node:fs";
+import { utf8 } from "../../dns/bytes.ts";
+import { errorCode } from "../../runtime/sockets.ts";
+
+/** One older file is kept, so the log takes twice this at most. */
+const MAX_LOG_SIZE = 5 * 2 ** 20;
+const MAX_QUEUED = 2 ** 20;
+const FULL_PIPE_PAUSE = 20;
+
+export class LogSink {
+  #descriptor: number;
+  readonly #path: string | undefined;
+  #size: number;
+  #queued = "";
+  #draining: Promise<void> | undefined;
+
+  /** Takes an open descriptor, or the path of a file to rotate. */
+  constructor(target: number | string) {
+    this.#path = typeof target === "string" ? target : undefined;
+    this.#descriptor = typeof target === "string" ? openSync(target, "a") : target;
+    this.#size = this.#path ? fstatSync(this.#descriptor).size : 0;
+  }
+
+  add(line: string): void {
+    if (this.#queued.length < MAX_QUEUED) this.#queued += `${line}\n`;
+    this.#draining ??= this.#drain();
+  }
+
+  /** Resolves when all that was added has been dealt with. */
+  async flush(): Promise<void> {
+    await this.#draining;
+  }
+
+  async #drain(): Promise<void> {
+    do {
+      let bytes = utf8(this.#queued);
+      this.#queued = "";
+      this.#rotateFor(bytes.length);
+      do bytes = bytes.subarray(await this.#write(bytes)); while (bytes.length > 0);
+    } while (this.#queued !== "");
+    this.#draining = undefined;
+  }
+
+  /** Gives how many bytes are done with, which after an error is all of them. */
+  #write(bytes: Uint8Array): Promise<number> {
+    return new Promise<number>((resolve) =>
+      write(this.#descriptor, bytes, 0, bytes.length, null, (error, written) => {
+        if (errorCode(error) === "EAGAIN") setTimeout(resolve, FULL_PIPE_PAUSE, 0);
+        else resolve(error ? bytes.length : written);
+      })
+    ).catch(() => bytes.length);
+  }
+
+  #rotateFor(size: number): void {
+    this.#size += size;
+    if (this.#path === undefined || this.#size <= MAX_LOG_SIZE) return;
+    this.#size = size;
+    try {
+      renameSync(this.#path, `${this.#path}.1`);
+    } catch { /* Someone has removed it, and a new one is all that is needed. */ }
+    try {
+      const old = this.#descriptor;
+      this.#descriptor = openSync(this.#path, "a");
+      closeSync(old);
+    } catch { /* The old descriptor serves until the next try. */ }
+  }
+}

@@ -1,0 +1,131 @@
+/** The life of a server process: start, reload on save, and stop on a signal. */
+import { resolve } from "node:path";
+import process from "node:process";
+import { adminApi } from "../../admin/api.ts";
+import { messageOf } from "../../dns/errors.ts";
+import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
+import type { Controls } from "../../server/controls.ts";
+import { ServerError } from "../../server/errors.ts";
+import { startService } from "../../server/service.ts";
+import { EXIT, flagValue, type Invocation } from "../command.ts";
+import type { Configuration } from "../configuration.ts";
+import { printFlags } from "../flags.ts";
+import { counted, STDERR, STDOUT, writeAll } from "../output.ts";
+import { loadRules } from "../rules_source.ts";
+import { banner } from "./banner.ts";
+import type { Report } from "./launch.ts";
+import { Log } from "./log.ts";
+import { Claim, logPath, type State } from "./state.ts";
+import { Watcher } from "./watcher.ts";
+
+export function alreadyRunning({ pid }: State): ServerError {
+  return new ServerError(`matchd is already running with pid ${pid}: use "matchd restart", or "matchd stop" first`);
+}
+
+/** A daemon must have its folder. A server in the foreground takes it if it is there and free, so that `query` finds it. */
+function claimFolder(
+  invocation: Invocation,
+  { dotDir, registryFiles }: Configuration,
+  isDaemon: boolean,
+): Claim | undefined {
+  if (!isDaemon && (invocation.asDnsmock || !fileExists(dotDir))) return undefined;
+  let claim: Claim | State;
+  try {
+    claim = Claim.take(dotDir, printFlags(invocation.flags), registryFiles.map((file) => resolve(expandHome(file))));
+  } catch (error) {
+    if (!isDaemon) return undefined;
+    throw new ServerError(`Cannot keep the pid file in ${dotDir}. ${fileErrorReason(error)}`);
+  }
+  if (claim instanceof Claim) return claim;
+  if (isDaemon) throw alreadyRunning(claim);
+}
+
+class ServerProcess {
+  readonly #configuration: Configuration;
+  readonly #log: Log;
+  readonly #claim: Claim | undefined;
+  readonly #watcher = new Watcher();
+
+  constructor(configuration: Configuration, log: Log, claim: Claim | undefined) {
+    this.#configuration = configuration;
+    this.#log = log;
+    this.#claim = claim;
+  }
+
+  #publish(changes: Partial<State>): void {
+    try {
+      this.#claim?.update(changes);
+    } catch (error) {
+      this.#log.note("warning", `"matchd status" will be out of date. ${fileErrorReason(error)}`);
+    }
+  }
+
+  async #reload(controls: Controls): Promise<void> {
+    try {
+      const definitions = this.#watcher.track((read) => loadRules(this.#configuration, read));
+      await controls.reload(definitions);
+      this.#publish({ rules: definitions.rules.length, lastReloadError: undefined });
+      this.#log.note("info", `Reloaded: ${counted(definitions.rules.length, "rule")}`);
+    } catch (error) {
+      this.#publish({ lastReloadError: messageOf(error) });
+      this.#log.note("error", `The reload failed, and the old rules are still served:\n${messageOf(error)}`);
+    }
+  }
+
+  async run(invocation: Invocation, report: ((report: Report) => void) | undefined): Promise<void> {
+    const [configuration, log] = [this.#configuration, this.#log];
+    const stopRequested = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+    let reload = (): void => {};
+    process.on("SIGHUP", () => reload());
+    const definitions = this.#watcher.track((read) => loadRules(configuration, read));
+    const file = flagValue(invocation, "record-file");
+    const prints = invocation.flags.has("record");
+    const { addresses, controls, closed } = await startService({
+      definitions,
+      settings: configuration,
+      record: prints || file ? { file } : undefined,
+    }, {
+      onWarning: (message) => log.note("warning", message),
+      onQuery: configuration.verbose ? (event) => log.query(event) : undefined,
+    }, adminApi);
+    reload = () => void this.#reload(controls);
+    this.#watcher.start(reload);
+    this.#publish({ endpoints: addresses.endpoints, admin: addresses.adminUrl, rules: definitions.rules.length });
+    const text = banner(configuration, definitions, addresses);
+    if (report) log.note("info", `Started with pid ${process.pid}`);
+    log.banner(text, { endpoints: addresses.endpoints, admin: addresses.adminUrl, sockets: addresses.sockets });
+    report?.({
+      started: true,
+      text: `${text}\nIt runs in the background with pid ${process.pid}, and logs to ${logPath(configuration.dotDir)}`,
+    });
+    try {
+      await Promise.race([stopRequested, closed]);
+      this.#watcher.stop();
+      await controls.close();
+    } finally {
+      if (prints) writeAll(STDOUT, await controls.recording());
+    }
+    if (report) log.note("info", "Stopped");
+  }
+}
+
+/** `report` is given in a daemon. */
+export async function runServer(
+  invocation: Invocation,
+  configuration: Configuration,
+  report?: (report: Report) => void,
+): Promise<number> {
+  // Under --record, standard output is the recording and nothing else.
+  const log = new Log(
+    report ? logPath(configuration.dotDir) : invocation.flags.has("record") ? STDERR : STDOUT,
+    configuration.logFormat,
+  );
+  const claim = claimFolder(invocation, configuration, report !== undefined);
+  try {
+    await new ServerProcess(configuration, log, claim).run(invocation, report);
+    return EXIT.OK;
+  } finally {
+    await log.flush();
+    claim?.release();
+  }
+}

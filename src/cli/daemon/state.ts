@@ -1,0 +1,141 @@
+/**
+ * The files by which commands find the running server. `matchd.json` is the truth and the lock. `matchd.pid` is
+ * there for other tools, and is never believed.
+ */
+import { linkSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { errorCode } from "../../runtime/sockets.ts";
+import { identityOf } from "./identity.ts";
+
+export interface State {
+  readonly pid: number;
+  readonly identity: string;
+  /** What it was started with, and where, for `restart`. */
+  readonly args: readonly string[];
+  readonly cwd: string;
+  /** Empty until it listens. */
+  readonly endpoints: readonly string[];
+  readonly admin?: string;
+  readonly registry: readonly string[];
+  readonly rules: number;
+  readonly lastReloadError?: string;
+}
+
+export function logPath(dotDir: string): string {
+  return join(dotDir, "matchd.log");
+}
+
+function statePath(dotDir: string): string {
+  return join(dotDir, "matchd.json");
+}
+
+function pidPath(dotDir: string): string {
+  return join(dotDir, "matchd.pid");
+}
+
+export function isAlive({ pid, identity }: State): boolean {
+  return typeof identity === "string" && identityOf(pid) === identity;
+}
+
+function liveState(path: string): State | undefined {
+  try {
+    const state: State = JSON.parse(readFileSync(path, "utf8"));
+    return isAlive(state) ? state : undefined;
+  } catch (error) {
+    // A file that is absent or damaged names no server. One that we may not read might.
+    if (errorCode(error) === "EACCES") throw error;
+    return undefined;
+  }
+}
+
+export function runningServer(dotDir: string): State | undefined {
+  return liveState(statePath(dotDir));
+}
+
+function linkIfAbsent(from: string, to: string): boolean {
+  try {
+    linkSync(from, to);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === "EEXIST") return false;
+    throw error;
+  }
+}
+
+/**
+ * Puts `draft` at `path`, unless a live process holds that. A dead holder's file is replaced under a second lock
+ * of the same kind, or two that both saw it dead would both go on. Returns the holder that was in the way.
+ */
+function acquire(draft: string, path: string): State | undefined {
+  if (linkIfAbsent(draft, path)) return undefined;
+  const takeover = `${path}.takeover`;
+  const rival = liveState(path) ?? acquire(draft, takeover);
+  if (rival) return rival;
+  const holder = liveState(path);
+  if (holder) rmSync(takeover, { force: true });
+  else renameSync(takeover, path);
+  return holder;
+}
+
+/** This process's hold on a folder. */
+export class Claim {
+  readonly #dotDir: string;
+  #state: State;
+
+  private constructor(dotDir: string, state: State) {
+    this.#dotDir = dotDir;
+    this.#state = state;
+  }
+
+  /** Gives the claim, or the state of the server that has the folder already. */
+  static take(dotDir: string, args: readonly string[], registry: readonly string[]): Claim | State {
+    const identity = identityOf(process.pid);
+    if (identity === undefined) {
+      throw new Error(
+        "This system does not tell when a process started, so stop could not find the server: use --foreground",
+      );
+    }
+    const claim = new Claim(dotDir, {
+      pid: process.pid,
+      identity,
+      args,
+      cwd: process.cwd(),
+      endpoints: [],
+      registry,
+      rules: 0,
+    });
+    const draft = claim.#draft();
+    try {
+      const holder = acquire(draft, statePath(dotDir));
+      if (!holder) writeFileSync(pidPath(dotDir), `${process.pid}\n`);
+      return holder ?? claim;
+    } finally {
+      rmSync(draft, { force: true });
+    }
+  }
+
+  #draft(): string {
+    const path = `${statePath(this.#dotDir)}.${process.pid}`;
+    writeFileSync(path, `${JSON.stringify(this.#state, undefined, 2)}\n`);
+    return path;
+  }
+
+  update(changes: Partial<State>): void {
+    this.#state = { ...this.#state, ...changes };
+    renameSync(this.#draft(), statePath(this.#dotDir));
+  }
+
+  release(): void {
+    const holder = runningServer(this.#dotDir);
+    if (holder && holder.pid !== process.pid) return;
+    rmSync(pidPath(this.#dotDir), { force: true });
+    rmSync(statePath(this.#dotDir), { force: true });
+  }
+}
+
+/** Removes the files of a server that is gone. Taking the folder first keeps this from racing a start. */
+export function tidy(dotDir: string): void {
+  const claim = Claim.take(dotDir, [], []);
+  if (claim instanceof Claim) claim.release();
+}

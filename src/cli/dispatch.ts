@@ -1,0 +1,88 @@
+/** Finds the command that a command line names, and runs it. */
+import { messageOf, quote } from "../dns/errors.ts";
+import { suggest } from "../dns/suggest.ts";
+import { type Command, EXIT, UsageError } from "./command.ts";
+import { check } from "./commands/check.ts";
+import { configSetup } from "./commands/config_setup.ts";
+import { ds } from "./commands/ds.ts";
+import { explain } from "./commands/explain.ts";
+import { logs } from "./commands/logs.ts";
+import { query } from "./commands/query.ts";
+import { restart } from "./commands/restart.ts";
+import { start } from "./commands/start.ts";
+import { status } from "./commands/status.ts";
+import { stop } from "./commands/stop.ts";
+import { systemSetup } from "./commands/system_setup.ts";
+import { DNSMOCK_FLAGS } from "./configuration.ts";
+import { parseInvocation, withTwoDashes } from "./flags.ts";
+import { commandHelp, overview } from "./help.ts";
+import { complain, say } from "./output.ts";
+import { VERSION } from "./version.ts";
+
+export const COMMANDS: Readonly<Record<string, Command>> = {
+  "config setup": configSetup,
+  start,
+  stop,
+  restart,
+  status,
+  logs,
+  check,
+  explain,
+  query,
+  ds,
+  "system-setup": systemSetup,
+};
+
+function commandNamed(name: string): Command {
+  if (Object.hasOwn(COMMANDS, name)) return COMMANDS[name];
+  throw new UsageError(
+    `Unknown command ${quote(name)}: ${suggest(name, [...Object.keys(COMMANDS), "help"], 'see "matchd help"')}`,
+  );
+}
+
+function help(words: readonly string[]): number {
+  const name = words.filter((word) => word !== "help").join(" ").replace(/^(config|setup)$/, "config setup");
+  say(name === "" ? overview(COMMANDS) : commandHelp(name, commandNamed(name)));
+  return EXIT.OK;
+}
+
+/** Splits off the config flag, which may stand before the command. */
+function withoutLeadingConfig(args: readonly string[]): [string[], string[]] {
+  const count = /^(-c|--config)$/.test(args[0] ?? "") ? 2 : args[0]?.startsWith("--config=") ? 1 : 0;
+  return [args.slice(count), args.slice(0, count)];
+}
+
+async function dispatch(line: readonly string[]): Promise<number> {
+  const [args, configFlag] = withoutLeadingConfig(line);
+  const first = withTwoDashes(args[0] ?? "help");
+  if (["--version", "-V", "version"].includes(first)) {
+    say(`matchd ${VERSION}`);
+    return EXIT.OK;
+  }
+  const firstFlag = args.findIndex((argument) => argument.startsWith("-"));
+  const words = firstFlag < 0 ? args : args.slice(0, firstFlag);
+  if (["help", "--help", "-h"].includes(first) || (first === "config" && (words[1] ?? "help") === "help")) {
+    return help(words);
+  }
+  const asDnsmock = first.startsWith("-");
+  const length = asDnsmock ? 0 : first === "config" ? 2 : 1;
+  const name = asDnsmock ? "start" : args.slice(0, length).join(" ");
+  const command = commandNamed(name);
+  const invocation = parseInvocation(name, command, [...configFlag, ...args.slice(length)]);
+  if (invocation.flags.has("help")) return help([name]);
+  if (asDnsmock && !Object.keys(DNSMOCK_FLAGS).some((flag) => invocation.flags.has(flag))) {
+    throw new UsageError('The command is missing: did you mean "matchd start" with these flags?');
+  }
+  return await command.run({ ...invocation, asDnsmock });
+}
+
+/** Gives the exit code. What a user can mend is told in a sentence, and only a fault of ours has a stack trace. */
+export async function run(args: readonly string[]): Promise<number> {
+  try {
+    return await dispatch(args);
+  } catch (error) {
+    const isOurs = error instanceof TypeError || error instanceof ReferenceError || error instanceof RangeError;
+    complain(isOurs ? error.stack ?? error.message : messageOf(error));
+    return error instanceof UsageError ? EXIT.USAGE : EXIT.FAILED;
+  }
+}

@@ -1,0 +1,27 @@
+/** The rules that a configuration names. */
+import type { Definitions } from "../formats/definitions.ts";
+import { readRegistryFile } from "../formats/registry_file.ts";
+import { readRegistryValue } from "../formats/registry_tree.ts";
+import { readFile } from "../runtime/files.ts";
+import { loadSource } from "../server/load.ts";
+import type { Configuration } from "./configuration.ts";
+
+const BUILT_IN = [{ match: "*.test", respond: ["127.0.0.1", "::1"] }];
+
+export function loadRules(
+  { registryFiles, isBuiltIn }: Pick<Configuration, "registryFiles" | "isBuiltIn">,
+  read: (path: string) => Uint8Array = readFile,
+): Definitions {
+  const parts = registryFiles.map((file) => readRegistryFile(loadSource(file, read), { readFile: read }));
+  if (parts.length === 0) return readRegistryValue(isBuiltIn ? BUILT_IN : []);
+  return parts.reduce((first, next) => ({
+    ...first,
+    rules: first.rules.concat(next.rules),
+    keys: first.keys.concat(next.keys),
+  }));
+}
+
+export function describeRegistry({ registryFiles, isBuiltIn }: Configuration): string {
+  return registryFiles.join(" and ") ||
+    (isBuiltIn ? "the built-in registry, where every name under test is 127.0.0.1 and ::1" : "no registry");
+}

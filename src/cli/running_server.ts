@@ -1,0 +1,40 @@
+/** Asks the server that a command is meant for. */
+import { type Reply, send } from "../client/query.ts";
+import { messageOf } from "../dns/errors.ts";
+import { type Endpoint, loopbackEndpoints, parseEndpoint, printEndpoint } from "../formats/endpoint.ts";
+import { ServerError } from "../server/errors.ts";
+import { loadTrustedCertificates } from "../server/load.ts";
+import { asUsage, type Flags, flagValue, type Invocation } from "./command.ts";
+import { configure, dotDirOf } from "./configuration.ts";
+import { parseListening, reachable } from "./daemon/banner.ts";
+import { runningServer } from "./daemon/state.ts";
+
+export const SERVER_FLAGS: Flags = {
+  server: { value: "ENDPOINT", help: "Ask this server, and not the one that is running" },
+  "tls-ca": { value: "FILE", help: "The certificates to trust for a tls:// or https:// server" },
+};
+
+/** Where the running server listens, or else where the config says that one would. */
+export function serverEndpoint(invocation: Invocation): Endpoint {
+  const listening = runningServer(dotDirOf(invocation))?.endpoints ?? [];
+  return reachable(
+    listening.length > 0 ? parseListening(listening) : configure(invocation).listen ?? loopbackEndpoints(),
+  );
+}
+
+export async function askServer(invocation: Invocation, request: Uint8Array): Promise<Reply> {
+  const named = flagValue(invocation, "server");
+  const endpoint = named === undefined ? serverEndpoint(invocation) : asUsage(() => parseEndpoint(named, "upstream"));
+  const caFile = flagValue(invocation, "tls-ca");
+  const server = printEndpoint(invocation.flags.has("tcp") ? { ...endpoint, protocol: "tcp" } : endpoint) +
+    (endpoint.serverName ? `#${endpoint.serverName}` : "");
+  const ca = caFile && loadTrustedCertificates(caFile);
+  try {
+    return await send(request, { server, ca });
+  } catch (error) {
+    const cure = named === undefined && !runningServer(dotDirOf(invocation))
+      ? '. Start the server with "matchd start", or use "matchd explain"'
+      : "";
+    throw new ServerError(`${error instanceof DOMException ? `${server}: ` : ""}${messageOf(error)}${cure}`);
+  }
+}
