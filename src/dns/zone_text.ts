@@ -50,6 +50,8 @@ interface Scope {
   /** The files that led here, this one last. */
   readonly trail: readonly string[];
   origin: string | null;
+  /** Set until something says what the origin is. The owner of an SOA then does. */
+  originIsGuess?: boolean;
   owner?: string;
 }
 
@@ -77,6 +79,8 @@ class ZoneReader {
         if (!(error instanceof TextError)) throw error;
         const token = (error instanceof TokenError ? error.token : undefined) ?? tokens.at(-1)!;
         this.#input.problems.add(scope.source, token.at, token.text.length || 1, error.message);
+        // One line cures a missing origin, so it is reported once.
+        if (scope.origin === null && error.message.includes("$ORIGIN")) scope.origin = "";
       }
     }
   }
@@ -96,6 +100,7 @@ class ZoneReader {
       throw new TokenError("The first record has no owner: start its line with a name or @", tokens[0]);
     }
     const head = readHead(tokens, indented ? 0 : 1);
+    if (head.type === TYPE.SOA && scope.originIsGuess) [scope.origin, scope.originIsGuess] = [scope.owner, false];
     const data = encodeTokens(head.type, head.data, scope.origin);
     // Without $TTL the last TTL goes on (RFC 1035), and before any the SOA's minimum does (RFC 2308 section 4).
     this.#lastTtl = head.ttl ?? this.#lastTtl ??
@@ -115,7 +120,7 @@ class ZoneReader {
     const origin = (token: Token): string => readToken(token, "Origin", (text) => parseName(text, scope.origin ?? ""));
     if (directive === "$ORIGIN") {
       expect(1, 1, "app.test.");
-      scope.origin = origin(values[0]);
+      [scope.origin, scope.originIsGuess] = [origin(values[0]), false];
     } else if (directive === "$TTL") {
       expect(1, 1, "1h");
       this.#defaultTtl = readToken(values[0], "TTL", parseSeconds);
@@ -157,8 +162,13 @@ class ZoneReader {
 }
 
 /** Reads all the records that it can. The rest become problems. */
-export function readZoneText(source: Source, origin: string | null, input: ZoneInput): PlacedRecord[] {
+export function readZoneText(
+  source: Source,
+  origin: string | null,
+  input: ZoneInput,
+  originIsGuess = false,
+): PlacedRecord[] {
   const reader = new ZoneReader(input);
-  reader.read({ source, origin, trail: [source.file] });
+  reader.read({ source, origin, originIsGuess, trail: [source.file] });
   return reader.records;
 }

@@ -2,9 +2,9 @@
 import { quote, TextError } from "../dns/errors.ts";
 import type { Extras } from "./definitions.ts";
 import { TRANSPORTS } from "./endpoint.ts";
-import { type Fields, parseChoice, type Reader } from "./reader.ts";
+import type { Fields, Reader } from "./reader.ts";
 import type { Fault } from "./rule_types.ts";
-import type { Tree } from "./tree.ts";
+import { parseChoice, type Tree } from "./tree.ts";
 
 export const EXTRA_KEYS = ["times", "chance", "delay", "transport", "client", "fault", "when"] as const;
 export const FAULTS: readonly Fault[] = [
@@ -48,6 +48,11 @@ export function readFunction<T>(
 
 export function readExtras(reader: Reader, fields: Fields<typeof EXTRA_KEYS[number]>): Extras | undefined {
   if (!EXTRA_KEYS.some((key) => fields[key])) return undefined;
+  for (const list of [fields.transport, fields.client]) {
+    if (list?.kind === "list" && list.items.length === 0) {
+      reader.fail(list, "An empty list matches no query: fill it, or remove the key");
+    }
+  }
   return {
     times: reader.integer(fields.times, "times", Number.MAX_SAFE_INTEGER, 1),
     chance: reader.parsed(fields.chance, "chance", parseChance),

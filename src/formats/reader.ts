@@ -8,7 +8,7 @@ import { suggest } from "../dns/suggest.ts";
 import { besideFile, type ReadFile } from "../dns/text_file.ts";
 import { Budget, type ZoneInput } from "../dns/zone_text.ts";
 import type { CodeAdapter, Place } from "./definitions.ts";
-import { itemsOf, keyword, type Mapping, type Tree } from "./tree.ts";
+import { itemsOf, keyword, type Mapping, parseChoice, type Tree } from "./tree.ts";
 
 export interface ReadOptions {
   readonly readFile?: ReadFile;
@@ -149,13 +149,6 @@ export class Reader implements ZoneInput {
 }
 
 const NO_FILES = "A rule sent over HTTP cannot name a file: put it in the registry instead";
-
-export function parseChoice<T extends string>(text: string, choices: readonly T[]): T {
-  const word = keyword(text);
-  const choice = choices.find((choice) => choice.toLowerCase() === word);
-  if (choice === undefined) throw new TextError(`${quote(text)} is not known: ${suggest(word, choices)}`);
-  return choice;
-}
 
 function requireNetwork(text: string): Network {
   const network = parseNetwork(text);

@@ -41,7 +41,7 @@ function originInFileName(file: string): string | null {
 
 function readRecordsFile(reader: Reader): Definitions {
   const { source, problems } = reader;
-  const placed = readZoneText(source, originInFileName(source.file), reader);
+  const placed = readZoneText(source, originInFileName(source.file), reader, true);
   if (isDigOutput(source.text)) return { format: "dig output", rules: readDigOutput(reader, placed), keys: [] };
   if (placed.length === 0 && problems.count === 0) {
     problems.add(source, 0, 1, 'The file has no records: add one like "app.test. 300 IN A 10.0.0.1"');

@@ -3,7 +3,7 @@ import { quote, TextError } from "../dns/errors.ts";
 import { MAX_RCODE, rcodeCode } from "../dns/protocol.ts";
 import { suggest } from "../dns/suggest.ts";
 import { type Action, defineRule, type Match, type RuleDefinition } from "./definitions.ts";
-import { readUpstreams } from "./endpoint.ts";
+import { readUpstreams } from "./endpoint_list.ts";
 import { EXTRA_KEYS, readExtras, readFunction } from "./extras.ts";
 import { readMatch } from "./match.ts";
 import type { Reader } from "./reader.ts";

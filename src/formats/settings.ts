@@ -1,15 +1,8 @@
 /** The settings of a server, which a config file, flags and the options of `serve()` all give. */
 import { isLoopback, type Network } from "../dns/address.ts";
 import { TextError } from "../dns/errors.ts";
-import {
-  type Endpoint,
-  isEncrypted,
-  parseEndpoint,
-  printEndpoint,
-  readEndpoints,
-  readUpstreams,
-  type Upstream,
-} from "./endpoint.ts";
+import { type Endpoint, isEncrypted, parseEndpoint, printEndpoint, type Upstream } from "./endpoint.ts";
+import { readEndpoints, readUpstreams } from "./endpoint_list.ts";
 import type { Fields, Reader } from "./reader.ts";
 
 export const SETTING_KEYS = [

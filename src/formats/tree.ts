@@ -2,7 +2,9 @@
  * The one shape in which rules reach their checks, whether they came as YAML, JSON or values in code.
  * Scalars stay text, so `007` is never 7. `at` is an offset in the source, or -1 for values from code.
  */
+import { quote, TextError } from "../dns/errors.ts";
 import { MAX_YAML_DEPTH } from "../dns/limits.ts";
+import { suggest } from "../dns/suggest.ts";
 
 export interface Scalar {
   readonly kind: "scalar";
@@ -57,6 +59,13 @@ export function isNull(tree: Tree): boolean {
 /** A key or keyword without its case and without the colon of a Ruby symbol. */
 export function keyword(text: string): string {
   return (text[0] === ":" ? text.slice(1) : text).toLowerCase();
+}
+
+export function parseChoice<T extends string>(text: string, choices: readonly T[]): T {
+  const word = keyword(text);
+  const choice = choices.find((choice) => choice.toLowerCase() === word);
+  if (choice === undefined) throw new TextError(`${quote(text)} is not known: ${suggest(word, choices)}`);
+  return choice;
 }
 
 export function valueAt(tree: Tree, key: string): Tree | undefined {

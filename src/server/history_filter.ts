@@ -7,7 +7,7 @@ import { defineRule } from "../formats/definitions.ts";
 import { TRANSPORTS } from "../formats/endpoint.ts";
 import { parseMatch } from "../formats/match.ts";
 import { patternOf } from "../formats/pattern.ts";
-import { parseChoice } from "../formats/reader.ts";
+import { parseChoice } from "../formats/tree.ts";
 import { parseRcode } from "../formats/rule.ts";
 import type { Transport } from "../formats/rule_types.ts";
 import { CompiledRule } from "../rules/rule.ts";

@@ -13,7 +13,8 @@ import type { Warn } from "./warnings.ts";
 
 /** A port that is free for UDP may be taken for TCP, and then another is tried. */
 const FREE_PORT_TRIES = 50;
-const NO_SUCH_ADDRESS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "EPROTONOSUPPORT"];
+/** Deno's `node:net` says EINVAL where the others say EADDRNOTAVAIL. */
+const NO_SUCH_ADDRESS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "EPROTONOSUPPORT", "EINVAL"];
 
 export function bindError(address: string, error: unknown): ServerError {
   const code = errorCode(error) ?? "";

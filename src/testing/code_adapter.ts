@@ -1,13 +1,10 @@
 /** Calls the `when` and `handle` functions of a test, and keeps what they throw for `verify()`. */
 import { decodePacket, type Packet } from "../client/packet.ts";
-import { readU16 } from "../dns/bytes.ts";
 import { messageOf } from "../dns/errors.ts";
-import { readQuestion } from "../dns/message.ts";
 import { showName } from "../dns/name.ts";
-import { HEADER, RCODE } from "../dns/protocol.ts";
+import { RCODE } from "../dns/protocol.ts";
 import { typeName } from "../dns/records/table.ts";
 import { failure } from "../dns/reply.ts";
-import { writeRequest } from "../dns/writer.ts";
 import type { Call, CodeAdapter } from "../formats/definitions.ts";
 import { toHandled } from "./handler_result.ts";
 import type { QueryContext } from "./types.ts";
@@ -19,21 +16,11 @@ export interface Thrown {
 
 const MAX_THROWN = 100;
 
-/** Where `dns-packet` cannot read a record that came with the query, the question alone will do. */
-function packetOf(bytes: Uint8Array): Packet {
-  return decodePacket(bytes) ??
-    decodePacket(
-      writeRequest({
-        id: readU16(bytes, HEADER.id),
-        flags: readU16(bytes, HEADER.flags),
-        question: readQuestion(bytes, HEADER.size),
-      }),
-    )!;
-}
-
 function invoke(userFunction: unknown, { bytes, name, type, ip, port, transport }: Call): unknown {
   const context: QueryContext = { name: showName(name), type: typeName(type), client: ip, port, transport };
-  return (userFunction as (query: Packet, context: QueryContext) => unknown)(packetOf(bytes), context);
+  const packet = decodePacket(bytes);
+  if (!packet) throw new Error("a record that came with the query is malformed");
+  return (userFunction as (query: Packet, context: QueryContext) => unknown)(packet, context);
 }
 
 export function codeAdapter(thrown: Thrown[]): CodeAdapter {

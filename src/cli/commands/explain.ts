@@ -7,7 +7,7 @@ import { readQuery } from "../../dns/query.ts";
 import { typeName } from "../../dns/records/table.ts";
 import { failure, writeReply } from "../../dns/reply.ts";
 import { printEndpoint, TRANSPORTS, type Upstream } from "../../formats/endpoint.ts";
-import { parseChoice } from "../../formats/reader.ts";
+import { parseChoice } from "../../formats/tree.ts";
 import { hidesAnswer } from "../../rules/faults.ts";
 import { nearMisses } from "../../rules/near_miss.ts";
 import { type Outside, Resolution } from "../../rules/resolution.ts";

@@ -37,7 +37,7 @@ export class Forwarder implements Outside {
   readonly #allowed: readonly Network[];
   readonly #flights = new Map<string, Flight>();
   #waiting = 0;
-  #lastAllowed = "";
+  #lastAllowed: string | undefined;
   #closed = false;
 
   constructor(settings: Settings, sockets: Sockets, warn: Warn) {

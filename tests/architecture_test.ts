@@ -1,0 +1,85 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { assert, ROOT, test } from "./support/harness.ts";
+
+/** Each may import only from those before it. `serve.ts` and `worker.ts` join the server to the HTTP API. */
+const ORDER = [
+  "dns",
+  "formats",
+  "rules",
+  "runtime",
+  "client",
+  "server",
+  "testing",
+  "admin",
+  "serve.ts",
+  "worker.ts",
+  "cli",
+];
+const PURE = ["dns", "formats", "rules"];
+const PURE_PACKAGES = ["js-yaml", "oniguruma-parser/parser", "re2js"];
+
+const SOURCES = new Map(
+  readdirSync(join(ROOT, "src"), { recursive: true }).filter((path) => path.endsWith(".ts"))
+    .map((path) => [path, readFileSync(join(ROOT, "src", path), "utf8")]),
+);
+
+const withoutComments = (text) => text.replace(/^\s*\/\*\*[^]*?\*\/|^\s*\/\/.*/gm, "");
+const importsOf = (text) =>
+  [...withoutComments(text).matchAll(/(?:^import |^(?:import|export|\}).* from |\bimport\()"([^"]+)"/gm)].map((
+    [, name],
+  ) => name);
+const targetsOf = (path, text) =>
+  importsOf(text).filter((name) => name[0] === ".").map((name) => relative(".", join(dirname(path), name)));
+const layerOf = (path) => ORDER.indexOf(path.split("/")[0]);
+
+function faultsIn(sources) {
+  const faults = [];
+  for (const [path, text] of sources) {
+    if (layerOf(path) < 0) faults.push(`${path} is in no layer`);
+    for (const target of targetsOf(path, text)) {
+      if (layerOf(target) > layerOf(path) || layerOf(target) < 0) faults.push(`${path} imports ${target}`);
+    }
+    if (path.startsWith("runtime/")) {
+      for (const target of targetsOf(path, text)) {
+        if (/^(rules|formats)/.test(target)) faults.push(`${path} knows of rules`);
+      }
+    }
+    if (!PURE.includes(path.split("/")[0])) continue;
+    for (const name of importsOf(text)) {
+      if (name[0] !== "." && !PURE_PACKAGES.includes(name)) faults.push(`${path} imports ${name}`);
+    }
+    const word = /\b(Deno|Bun|process|Buffer|globalThis|require|setTimeout|fetch)\b/.exec(withoutComments(text));
+    if (word) faults.push(`${path} uses ${word[1]}`);
+  }
+  const done = new Set();
+  const visit = (path, trail) => {
+    if (trail.includes(path)) faults.push(`cycle: ${[...trail.slice(trail.indexOf(path)), path].join(" > ")}`);
+    else if (!done.has(path)) {
+      for (const target of targetsOf(path, sources.get(path) ?? "")) visit(target, [...trail, path]);
+    }
+    done.add(path);
+  };
+  for (const path of sources.keys()) visit(path, []);
+  return faults;
+}
+
+test("pure folders touch no runtime, and imports keep their order and form no cycle", () => {
+  assert.ok(SOURCES.size > 50);
+  assert.deepEqual(faultsIn(SOURCES), []);
+});
+
+test("the check of the layout catches each kind of breach", () => {
+  const faults = (files) => faultsIn(new Map(Object.entries(files)));
+  assert.deepEqual(faults({ "dns/a.ts": "const b = Buffer.from([]);" }), ["dns/a.ts uses Buffer"]);
+  assert.deepEqual(faults({ "rules/a.ts": 'import {\n  x,\n} from "node:fs";' }), ["rules/a.ts imports node:fs"]);
+  assert.deepEqual(faults({ "server/a.ts": 'await import("../cli/b.ts");' }), ["server/a.ts imports cli/b.ts"]);
+  assert.deepEqual(faults({ "runtime/a.ts": 'import { x } from "../rules/b.ts";' }), ["runtime/a.ts knows of rules"]);
+  assert.match(faults({ "dns/a.ts": 'import "./b.ts";', "dns/b.ts": 'export * from "./a.ts";' })[0], /^cycle/);
+});
+
+test("each stand-in library is known to one file", () => {
+  const users = (pattern) => [...SOURCES].filter(([, text]) => pattern.test(text)).map(([path]) => path);
+  assert.deepEqual(users(/from "js-yaml"/), ["formats/yaml.ts"]);
+  assert.deepEqual(users(/\bparseArgs\b/), ["cli/flags.ts"]);
+});

@@ -1,0 +1,140 @@
+/** What has been released keeps working. Add to these lists, and never take away. */
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import * as core from "../mod.ts";
+import { ROUTES } from "../src/admin/routes.ts";
+import { COMMANDS } from "../src/cli/dispatch.ts";
+import { COMMON_FLAGS } from "../src/cli/flags.ts";
+import { VERSION } from "../src/cli/version.ts";
+import * as dns from "../src/client/mod.ts";
+import { Source } from "../src/dns/problems.ts";
+import { CONFIG_KEYS } from "../src/formats/config.ts";
+import { Recording } from "../src/formats/recording.ts";
+import * as testing from "../src/testing/mod.ts";
+import { assert, ROOT, test } from "./support/harness.ts";
+import { cliOn } from "./support/runtimes.ts";
+import { dataOf, server } from "./support/wire.ts";
+
+const START =
+  "foreground no-deamonize no-daemonize deamonize registry listen resolver resolv-conf local-zone verbose -v log-format admin seed tls-cert tls-key tls-ca port record record-file replay-file downstreams";
+const FLAGS = {
+  "config setup": "base -b config-file -C force -f",
+  start: START,
+  restart: START,
+  stop: "",
+  status: "json",
+  logs: "follow -f",
+  check: "registry",
+  explain: "registry resolver resolv-conf local-zone client transport",
+  query: "json tcp dnssec server tls-ca",
+  ds: "registry server tls-ca",
+  "system-setup": "",
+};
+const EXPORTS = [
+  [core, "DefinitionError Registry ServerError loadRegistry serve"],
+  [testing, "DefinitionError closeAllMocks mockDns runningMocks"],
+  [
+    dns,
+    `DefinitionError decodeData dsRecord encodeData formatRecord formatZone fromPunycode generateKey keyTag nsec3Hash parseRecord parseZone query
+    reverseName signRecords signSig0 signTsig tlsaData toPunycode transfer update verifyRecords verifySig0 verifyTsig`,
+  ],
+];
+
+const words = (text) => text.split(/\s+/).filter(Boolean);
+const read = (path) => readFileSync(join(ROOT, path), "utf8");
+const sample = (name) => join(ROOT, "tests/samples", name);
+
+/** Equality, so that nothing new is released without being listed here. */
+function same(actual, promised) {
+  assert.deepEqual([...actual].sort(), words(promised).sort());
+}
+
+test("the exports, their members and the entry points are all there", async (defer) => {
+  for (const [module, names] of EXPORTS) same(Object.keys(module), names);
+  same(
+    [...Object.getOwnPropertyNames(core.Registry.prototype), typeof core.Registry.parse],
+    "constructor size answer function",
+  );
+  const [served, mock] = [await core.serve({ listen: "127.0.0.1:0" }), await testing.mockDns()];
+  defer(() => Promise.all([served[Symbol.asyncDispose](), mock[Symbol.asyncDispose]()]));
+  same(Object.keys(served), "port endpoints adminUrl closed reload recording close");
+  same(
+    Object.keys(mock),
+    "port address endpoints nameServer lookup resolver use rules reset history clearHistory waitFor verify close",
+  );
+  same(Object.keys(JSON.parse(read("deno.json")).exports), ". ./testing ./dns ./cli");
+  same(
+    Object.keys(JSON.parse(read("package.json")).exports),
+    ". ./testing ./dns ./cli ./registry.schema.json ./package.json",
+  );
+});
+
+test("the commands, flags, config keys and routes are all there, and the docs name each", () => {
+  assert.deepEqual(Object.keys(COMMANDS).sort(), Object.keys(FLAGS).sort());
+  for (const [name, { flags }] of Object.entries(COMMANDS)) {
+    same(
+      Object.entries({ ...flags, ...COMMON_FLAGS }).flatMap(([long, { short }]) => short ? [long, `-${short}`] : long),
+      `${FLAGS[name]} config -c help -h`,
+    );
+    for (const flag of Object.keys(flags)) assert.ok(read("docs/cli.md").includes(`--${flag}`), flag);
+  }
+  same(
+    CONFIG_KEYS,
+    "dot_dir registry_file verbose log_format version listen resolver local_zones allow_forward resolv_conf tls_cert tls_key tls_ca admin admin_token seed history",
+  );
+  for (const key of CONFIG_KEYS) assert.ok(read("docs/cli.md").includes(`\`${key}\``), key);
+  same(
+    Object.keys(ROUTES).map((route) => route.replace(" ", "")),
+    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify GET/health POST/query POST/shutdown",
+  );
+  for (const route of Object.keys(ROUTES)) assert.ok(read("docs/http-api.md").includes(route), route);
+  const docs = ["library", "testing", "records", "signed-zones"].map((page) => read(`docs/${page}.md`)).join();
+  for (const name of EXPORTS.flatMap(([module]) => Object.keys(module))) assert.match(docs, new RegExp(`\`${name}\\b`));
+});
+
+test("the version is the same everywhere", () => {
+  for (const file of ["package.json", "package-lock.json", "deno.json", "jsr-cli/deno.json"]) {
+    assert.equal(JSON.parse(read(file)).version, VERSION, file);
+  }
+  assert.equal(JSON.parse(read("jsr-cli/deno.json")).imports["@matchd/core"], `jsr:@matchd/core@${VERSION}`);
+});
+
+test("a stored registry with its zone and key opens and answers", async (defer) => {
+  const { ask } = await server(defer, core.loadRegistry(sample("registry.yml")));
+  for (
+    const [name, type, expected] of [
+      ["app.test", "AAAA", ["fd00::1"]],
+      ["app.test", "ANY", ["10.0.0.1", { preference: 10, exchange: "mail.app.test" }]],
+      ["7.ip.test", "A", ["10.0.0.7"]],
+      ["ns.signed.test", "A", ["10.0.0.53"]],
+      ["replayed.test", "A", ["10.0.0.2"]],
+    ]
+  ) assert.deepEqual(dataOf(await ask(name, type)), expected);
+  assert.equal((await ask("flaky.test")).rcode, "SERVFAIL");
+  assert.ok(
+    read("tests/samples/signed.key").replaceAll(" ", "").includes(
+      (await ask("signed.test", "DNSKEY")).answers[0].data.key.toString("base64"),
+    ),
+  );
+});
+
+test("a stored config opens", async (defer) => {
+  const { code, stdout } = await cliOn(defer).matchd("check", sample("config.yml"));
+  assert.equal(code, 0);
+  assert.match(
+    stdout,
+    /listens on udp:\/\/127.0.0.1:15353, tcp:\/\/\[::1\]:15353, udp:\/\/127.0.0.2:15354, and forwards to the system's resolvers, tcp:\/\/127.0.0.1:5301/,
+  );
+});
+
+test("a stored recording replays, and can be added to", async (defer) => {
+  const { ask } = await server(defer, core.loadRegistry(sample("recording.yml")));
+  assert.deepEqual(dataOf(await ask("www.example")), ["web.example", "192.0.2.1"]);
+  assert.deepEqual([(await ask("gone.example")).rcode, (await ask("gone.example")).authorities[0].ttl], [
+    "NXDOMAIN",
+    5,
+  ]);
+  assert.deepEqual((await ask("www.example", "TXT")).authorities, []);
+  const text = read("tests/samples/recording.yml");
+  assert.equal(Recording.continuing(new Source("recording.yml", text)).print(), text);
+});

@@ -1,0 +1,64 @@
+import { join } from "node:path";
+import { folder, launch, ROOT, run } from "./harness.ts";
+
+const DENO = ["deno", "run", "-A", "--no-check"];
+
+/** Node runs the build, and the others run the source. */
+export const RUNTIMES = [
+  { name: "Node", command: ["node"], file: (path) => join(ROOT, "dist", `${path}.js`), sockets: "node:dgram" },
+  { name: "Bun", command: ["bun"], file: (path) => join(ROOT, `${path}.ts`), sockets: "Bun.udpSocket" },
+  {
+    name: "Deno",
+    command: [...DENO, "--unstable-net"],
+    file: (path) => join(ROOT, `${path}.ts`),
+    sockets: "Deno.listenDatagram",
+  },
+];
+
+export const ADAPTERS = [
+  ...RUNTIMES,
+  {
+    ...RUNTIMES[2],
+    name: "Deno without --unstable-net",
+    command: [...DENO, "--no-config", "--node-modules-dir=manual"],
+    sockets: "node:dgram",
+  },
+];
+
+/** A script's command, where `process.env.CORE` and `TESTING` name the runtime's own modules. */
+export function script(runtime, name, ...args) {
+  const env = { CORE: runtime.file("mod"), TESTING: runtime.file("src/testing/mod") };
+  return [[...runtime.command, join(ROOT, "tests/support/scripts", name), ...args], { env }];
+}
+
+/** Runs `serve` in a process of its own. */
+export async function serveOn(defer, runtime, rules, options = {}) {
+  const process = launch(...script(runtime, "serve.mjs", JSON.stringify({ rules, options })));
+  defer(() => process.stop("SIGKILL"));
+  const [line] = await process.waitFor(/^\{.*\}$/m);
+  return { ...JSON.parse(line), process };
+}
+
+/** The command line, with a home folder of its own. A daemon that a test leaves behind is stopped. */
+export function cliOn(defer, runtime = RUNTIMES[0], files = {}) {
+  const home = folder(defer, files, "matchd home ");
+  const command = (args) => [...runtime.command, runtime.file("cli"), ...args];
+  const options = { cwd: home, env: { HOME: home } };
+  const matchd = (...args) => run(command(args), options);
+  defer(() => matchd("stop"));
+  return {
+    home,
+    matchd,
+    command,
+    path: (name) => join(home, name),
+    attach(...args) {
+      const handle = launch(command(args), options);
+      defer(() => handle.stop("SIGKILL"));
+      return handle;
+    },
+  };
+}
+
+export async function portOf(handle) {
+  return Number((await handle.waitFor(/Try: dig @\S+ -p (\d+)/))[1]);
+}
