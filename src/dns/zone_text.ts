@@ -2,7 +2,7 @@
 import { quote, TextError } from "./errors.ts";
 import { parseRange, substitute } from "./generate.ts";
 import { entriesOf, type Token, TokenError, tokenize } from "./lexer.ts";
-import { MAX_FILE_SIZE, MAX_INCLUDE_DEPTH, MAX_ITEMS, TOO_MANY_ITEMS } from "./limits.ts";
+import { MAX_FILE_SIZE, MAX_INCLUDE_DEPTH, MAX_ITEMS, occursMoreThan, TOO_MANY_ITEMS } from "./limits.ts";
 import { parseName } from "./name.ts";
 import { type Problems, Source } from "./problems.ts";
 import { CLASS, MAX_TTL, parseSeconds, TYPE } from "./protocol.ts";
@@ -168,6 +168,8 @@ export function readZoneText(
   input: ZoneInput,
   originIsGuess = false,
 ): PlacedRecord[] {
+  // A line that starts with a name is a record, so this many can be refused without reading them.
+  if (occursMoreThan(source.text, /^[\w*@]/gm, MAX_ITEMS)) input.problems.stop(source, -1, 0, TOO_MANY_ITEMS);
   const reader = new ZoneReader(input);
   reader.read({ source, origin, originIsGuess, trail: [source.file] });
   return reader.records;

@@ -12,7 +12,7 @@ import {
   YAMLException,
 } from "js-yaml";
 import { quote } from "../dns/errors.ts";
-import { MAX_FILE_SIZE, MAX_YAML_DEPTH } from "../dns/limits.ts";
+import { MAX_FILE_SIZE, MAX_ITEMS, MAX_YAML_DEPTH, occursMoreThan, TOO_MANY_ITEMS } from "../dns/limits.ts";
 import type { Problems, Source } from "../dns/problems.ts";
 import { isNull, itemsOf, keyword, type Pair, type Tree } from "./tree.ts";
 import { curlyQuotes, explainSyntaxError, unquotedStar, unquotedTemplate } from "./yaml_slips.ts";
@@ -178,8 +178,18 @@ class TreeBuilder {
   }
 }
 
+/** The most keys and items that a rule or record has need of. */
+const VALUES_PER_ITEM = 8;
+
+/** The parser holds every value at once, so a file that is plainly past the limit is refused before it starts. */
+function isFarTooMany(text: string): boolean {
+  return occursMoreThan(text, /^[^#\n]{0,12}?\bmatch["']?:/gm, MAX_ITEMS) ||
+    occursMoreThan(text, /,|[-:?]\s/g, VALUES_PER_ITEM * MAX_ITEMS);
+}
+
 /** The file's one document, or undefined when it holds only comments. */
 export function readYaml(source: Source, problems: Problems): Tree | undefined {
+  if (isFarTooMany(source.text)) problems.stop(source, -1, 0, TOO_MANY_ITEMS);
   const [first, second] = new TreeBuilder(source, problems).documents().filter((document) => !isNull(document));
   if (second) {
     problems.add(source, second.at, 1, 'A second YAML document starts here: remove the "---" above and join the two');

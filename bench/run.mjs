@@ -1,0 +1,19 @@
+// The benchmark: npm run bench -- [--rounds 5] [--seconds 2] [--only PATTERN]
+// --only picks servers by name, and "timings" picks the table of load and start times.
+import { cpus } from "node:os";
+import { parseArgs } from "node:util";
+import { throughput } from "./lib/throughput.mjs";
+import { timings } from "./lib/timings.mjs";
+
+const { values } = parseArgs({
+  options: {
+    rounds: { type: "string", default: "5" },
+    seconds: { type: "string", default: "2" },
+    only: { type: "string", default: "" },
+  },
+});
+const options = { rounds: Number(values.rounds), seconds: Number(values.seconds), only: new RegExp(values.only, "i") };
+
+console.log(`${cpus().length} cores of ${cpus()[0].model}; ${options.rounds} rounds of ${options.seconds} s`);
+await throughput(options);
+if (options.only.test("timings")) await timings(options);

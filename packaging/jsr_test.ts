@@ -1,0 +1,75 @@
+import { createHash } from "node:crypto";
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { assert, folder, output, ROOT, test } from "../tests/support/harness.ts";
+import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW } from "./support.ts";
+
+/** A stand-in for JSR on loopback. It takes what `deno publish` uploads, so what it serves is what JSR would. */
+function standIn(defer) {
+  const files = new Map();
+
+  async function accept(name, version, request) {
+    const cwd = folder(defer, { "upload.tgz": await request.bytes() });
+    await output(["sh", "-c", "tar -xzf upload.tgz && rm upload.tgz"], { cwd });
+    const manifest = {};
+    for (const path of readdirSync(cwd, { recursive: true }).filter((path) => statSync(join(cwd, path)).isFile())) {
+      const bytes = readFileSync(join(cwd, path));
+      files.set(`/${name}/${version}/${path}`, bytes);
+      manifest[`/${path}`] = {
+        size: bytes.length,
+        checksum: `sha256-${createHash("sha256").update(bytes).digest("hex")}`,
+      };
+    }
+    const { exports } = JSON.parse(readFileSync(join(cwd, "deno.json"), "utf8"));
+    files.set(`/${name}/meta.json`, JSON.stringify({ latest: version, versions: { [version]: {} } }));
+    files.set(
+      `/${name}/${version}_meta.json`,
+      JSON.stringify({ manifest, exports: typeof exports === "string" ? { ".": exports } : exports }),
+    );
+    return Response.json({ id: "1", status: "success", error: null });
+  }
+
+  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => {
+    const { pathname } = new URL(request.url);
+    const [api, scope, name, version] =
+      /^\/api\/scopes\/([^/]+)\/packages\/([^/]+)(?:\/versions\/(.+))?/.exec(pathname) ?? [];
+    if (api && request.method === "POST") return accept(`@${scope}/${name}`, version, request);
+    if (api && !version) return Response.json({ latestVersion: null });
+    if (!files.has(pathname)) return Response.json({ code: "notFound", message: "not found" }, { status: 404 });
+    return new Response(files.get(pathname), {
+      headers: { "content-type": pathname.endsWith(".ts") ? "text/typescript" : "application/json" },
+    });
+  });
+  defer(() => server.shutdown());
+  return { url: `http://127.0.0.1:${server.addr.port}/`, files };
+}
+
+test("both JSR packages pass their checks, and work from a stand-in for the registry", async (defer) => {
+  const clone = await freshClone(defer);
+  await output(["cp", "-r", join(ROOT, "node_modules"), clone]);
+  const { url, files } = standIn(defer);
+  for (const cwd of [clone, join(clone, "jsr-cli")]) {
+    await output(["deno", "publish", "--dry-run"], { cwd, ...SLOW });
+    await output(["deno", "publish", "--token", "stand-in", "--no-provenance"], {
+      cwd,
+      env: { JSR_URL: url },
+      ...SLOW,
+    });
+  }
+  await output([
+    "deno",
+    "doc",
+    "--lint",
+    ...Object.values(JSON.parse(readFileSync(join(clone, "deno.json"), "utf8")).exports),
+    "jsr-cli/mod.ts",
+  ], { cwd: clone, ...SLOW });
+  assert.deepEqual([...files.keys()].filter((path) => /\/(tests|bench|packaging|tools|examples)\//.test(path)), []);
+
+  const options = {
+    cwd: folder(defer, { "main.ts": libraryScript("jsr:") }),
+    env: { JSR_URL: url, DENO_DIR: folder(defer) },
+    ...SLOW,
+  };
+  await assertDaemonWorks(defer, ["deno", "run", "-A", "jsr:@matchd/cli"], options);
+  assert.equal(await output(["deno", "run", "-A", "--check", "main.ts"], options), LIBRARY_OUTPUT);
+}, ["dig", "git", "tar"]);

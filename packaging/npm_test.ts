@@ -1,0 +1,115 @@
+import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { assert, folder, launch, output, ROOT, run, test } from "../tests/support/harness.ts";
+import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW } from "./support.ts";
+
+const TYPES = `import { Registry } from "@matchd/core";
+import type { DnsRecord } from "@matchd/core/dns";
+import { mockDns } from "@matchd/core/testing";
+
+export const record: DnsRecord = { name: "a.test", ttl: 1, type: "A", data: "10.0.0.1" };
+new Registry([{ match: "a.test", respond: { preference: 10, host: "b.test" } }]);
+// @ts-expect-error: a misspelt key of a rule
+new Registry([{ match: "a.test", resouce_class: "A", fail: 2 }]);
+// @ts-expect-error: a misspelt field
+new Registry([{ match: "a.test", respond: { hots: "b.test" } }]);
+const soa = { mname: "a", rname: "b", serial: 1, refresh: 1, retry: 1, expire: 1, minimum: 1 };
+await using dns = await mockDns({ records: { "a.test": { soa: [soa], a: "10.0.0.1", txt: [["a", "b"]] } } });
+await dns.use({ "b.test": { mx: ["c.test"] } }, { when: (query, { transport }) => query.id === 1 && transport === "tcp", handle: () => "Refused" });
+// @ts-expect-error: a misspelt key in use()
+await dns.use({ match: "a.test", fial: "ServFail" });
+`;
+
+async function assertInstalls(defer, source) {
+  const cwd = folder(defer, { "package.json": '{ "type": "module" }', "main.mjs": libraryScript(), "types.ts": TYPES });
+  await output(["npm", "install", "--allow-git=all", source], { cwd, ...SLOW });
+  assert.deepEqual(readdirSync(join(cwd, "node_modules")).filter((name) => /^(deno|bun|@deno|@oven)$/.test(name)), []);
+  assert.deepEqual(readdirSync(join(cwd, "node_modules/@matchd/core")).sort(), [
+    "LICENSE",
+    "README.md",
+    "dist",
+    "package.json",
+    "registry.schema.json",
+  ]);
+  await assertDaemonWorks(defer, [join(cwd, "node_modules/.bin/matchd")], { cwd });
+  for (const runtime of ["node", "bun"]) assert.equal(await output([runtime, "main.mjs"], { cwd }), LIBRARY_OUTPUT);
+  cpSync(join(ROOT, "examples/suites"), join(cwd, "suites"), { recursive: true });
+  assert.match((await run(["bun", "test", "./suites/bun.test.ts"], { cwd })).stderr, / 2 pass\n 0 fail/);
+  await output([
+    join(ROOT, "node_modules/.bin/tsc"),
+    "--noEmit",
+    "--strict",
+    "--module",
+    "nodenext",
+    "--target",
+    "esnext",
+    "--types",
+    "node",
+    "types.ts",
+  ], { cwd });
+}
+
+test("the npm package installs from a tarball, and its command, library, Worker and types work", async (defer) => {
+  const cwd = await freshClone(defer);
+  await output(["npm", "ci"], { cwd, ...SLOW });
+  await assertInstalls(defer, join(cwd, (await output(["npm", "pack", "--silent"], { cwd, ...SLOW })).trim()));
+}, ["dig", "git"]);
+
+test("it installs from a git URL, whose build needs neither Deno nor Bun", async (defer) => {
+  const clone = await freshClone(defer);
+  assert.deepEqual(
+    Object.keys(JSON.parse(readFileSync(join(clone, "package-lock.json"), "utf8")).packages).filter((path) =>
+      /\/(deno|bun)$/.test(path)
+    ),
+    [],
+  );
+  await assertInstalls(defer, `git+file://${clone}`);
+}, ["dig", "git"]);
+
+test("the README's first commands work in a fresh clone, and dig prints what it shows", async (defer) => {
+  const cwd = await freshClone(defer);
+  const readme = readFileSync(join(cwd, "README.md"), "utf8");
+  const [, install, start] = /^(npm install) && (npm start)\b/m.exec(readme);
+  const [, dig, answer] = /^\$ (dig .*)\n(.*)/m.exec(readme);
+  await output(["sh", "-c", install], { cwd, ...SLOW });
+  // In a network of its own, because the example forwards to the system's resolvers.
+  const steps = `ip link set lo up; ${start} > log & until grep -q Try log; do sleep 0.1; done; ${dig}`;
+  assert.equal(
+    await output(["unshare", "-rnp", "--fork", "--kill-child", "--mount-proc", "sh", "-c", steps], {
+      cwd,
+      env: { HOME: folder(defer) },
+    }),
+    `${answer}\n`,
+  );
+}, ["dig", "git", "unshare", "ip"]);
+
+test("the Dockerfile's steps give a server that runs its command without privileges", async (defer) => {
+  // No Docker engine is needed: the build stage's files and commands are run on this machine's Node.
+  const [clone, app] = [await freshClone(defer), folder(defer)];
+  const [build, image] = readFileSync(join(clone, "Dockerfile"), "utf8").split(/\n(?=FROM)/);
+  for (const [, files] of build.matchAll(/^COPY (.*) \S+$/gm)) {
+    for (const file of files.split(" ")) cpSync(join(clone, file), join(app, file), { recursive: true });
+  }
+  await output(["sh", "-c", /^RUN (.*)/m.exec(build)[1]], { cwd: app, ...SLOW });
+  assert.match(image, /^USER node$/m);
+  const args = JSON.parse(/^CMD (.*)/m.exec(image)[1]).map((arg) =>
+    arg.replace("/etc/matchd", join(clone, "examples/compose/rules"))
+  );
+  const steps = `ip link set lo up; echo 53 > /proc/sys/net/ipv4/ip_unprivileged_port_start
+    setpriv --bounding-set=-all node dist/cli.js "$@" > log & until grep -q Try log; do sleep 0.1; done; dig -r @127.0.0.1 +short api.app.test`;
+  const { stdout } = await launch([
+    "timeout",
+    "60",
+    "unshare",
+    "-rnp",
+    "--fork",
+    "--kill-child",
+    "--mount-proc",
+    "sh",
+    "-c",
+    steps,
+    "sh",
+    ...args,
+  ], { cwd: app, env: { HOME: folder(defer) } }).done;
+  assert.equal(stdout, "172.30.53.10\n");
+}, ["dig", "git", "unshare", "ip", "setpriv"]);

@@ -1,0 +1,57 @@
+import { join } from "node:path";
+import { loadRegistry } from "../mod.ts";
+import { assert, output, ROOT, run, test } from "./support/harness.ts";
+import { dataOf, server } from "./support/wire.ts";
+
+test("the example suite passes under bun test", async () => {
+  const { code, stderr } = await run(["bun", "test", "./examples/suites/bun.test.ts"]);
+  assert.deepEqual([code, / 2 pass\n/.test(stderr)], [0, true], stderr);
+});
+
+for (const flags of [[], ["--no-config", "--node-modules-dir=manual", "--no-check"]]) {
+  test(`the example suite passes under deno test with sanitizers, ${flags.length ? "without" : "with"} --unstable-net`, async () => {
+    assert.match(
+      await output([
+        "deno",
+        "test",
+        "--allow-net",
+        "--allow-env",
+        "--allow-read",
+        ...flags,
+        "examples/suites/deno.test.ts",
+      ]),
+      /3 passed/,
+    );
+  });
+}
+
+test("the example suite and the ACME example pass under node --test", async () => {
+  assert.match(
+    await output([
+      "node",
+      "--test",
+      "--test-reporter=tap",
+      "examples/suites/node.test.mjs",
+      "examples/acme/dns01.test.mjs",
+    ]),
+    /# pass 5\n/,
+  );
+});
+
+test("the example registries answer as their comments say", async (defer) => {
+  const [plain, zone] = await Promise.all(
+    ["registry.yml", "zone/registry.yml"].map((file) => server(defer, loadRegistry(join(ROOT, "examples", file)))),
+  );
+  const outcome = async ({ ask }, name) => ask(name).then((reply) => dataOf(reply).at(-1) ?? reply.rcode);
+  for (
+    const [handle, name, expected] of [
+      [plain, "flaky.app.test", "SERVFAIL"],
+      [plain, "flaky.app.test", "SERVFAIL"],
+      [plain, "flaky.app.test", "127.0.0.1"],
+      [plain, "10-0-0-7.ip.test", "10.0.0.7"],
+      [zone, "node3.app.test", "SERVFAIL"],
+      [zone, "node4.app.test", "127.0.1.4"],
+      [zone, "www.app.test", "127.0.0.1"],
+    ]
+  ) assert.equal(await outcome(handle, name), expected);
+});
