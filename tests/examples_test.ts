@@ -17,6 +17,7 @@ for (const flags of [[], ["--no-config", "--node-modules-dir=manual", "--no-chec
         "--allow-net",
         "--allow-env",
         "--allow-read",
+        "--allow-sys=networkInterfaces",
         ...flags,
         "examples/suites/deno.test.ts",
       ]),
@@ -42,7 +43,7 @@ test("the example registries answer as their comments say", async (defer) => {
   const [plain, zone] = await Promise.all(
     ["registry.yml", "zone/registry.yml"].map((file) => server(defer, loadRegistry(join(ROOT, "examples", file)))),
   );
-  const outcome = async ({ ask }, name) => ask(name).then((reply) => dataOf(reply).at(-1) ?? reply.rcode);
+  const outcome = ({ ask }, name) => ask(name).then((reply) => dataOf(reply).at(-1) ?? reply.rcode);
   for (
     const [handle, name, expected] of [
       [plain, "flaky.app.test", "SERVFAIL"],

@@ -69,9 +69,10 @@ test("the exports, their members and the entry points are all there", async (def
   );
 });
 
-test("the commands, flags, config keys and routes are all there, and the docs name each", () => {
+test("the commands, flags, config keys and routes are all there, and the docs name each", async () => {
   assert.deepEqual(Object.keys(COMMANDS).sort(), Object.keys(FLAGS).sort());
-  for (const [name, { flags }] of Object.entries(COMMANDS)) {
+  for (const [name, load] of Object.entries(COMMANDS)) {
+    const { flags } = await load();
     same(
       Object.entries({ ...flags, ...COMMON_FLAGS }).flatMap(([long, { short }]) => short ? [long, `-${short}`] : long),
       `${FLAGS[name]} config -c help -h`,

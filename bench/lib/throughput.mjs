@@ -101,7 +101,8 @@ export async function throughput({ rounds, seconds, only }) {
   for (const contender of all) {
     Object.assign(contender, { child: start(contender.command, { core: SERVER_CORE }), rates: [], lost: 0 });
     await checkAnswers(contender);
-    await dnsperf(contender, 1);
+    // Long enough to compile the hot code, and to ask for every name once.
+    await dnsperf(contender, contender.work.size > 10_000 ? 4 : 1);
   }
   for (let round = 1; round <= rounds; round++) {
     console.error(`round ${round} of ${rounds}`);

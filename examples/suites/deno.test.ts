@@ -1,4 +1,4 @@
-// deno test --allow-net --allow-env --allow-read examples/suites/deno.test.ts
+// deno test --allow-net --allow-env --allow-read --allow-sys=networkInterfaces examples/suites/deno.test.ts
 import assert from "node:assert/strict";
 import { mockDns } from "@matchd/core/testing";
 import { mailServerFor } from "./mail.mjs";

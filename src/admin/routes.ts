@@ -45,7 +45,9 @@ async function readBody<T>(request: Request, read: (reader: Reader, tree: Tree) 
 async function addRules({ controls, request }: Context): Promise<Response> {
   const keyNames = await controls.keyNames();
   const rules = await readBody(request, (reader, tree) => {
-    const wrapped = tree.kind === "map" && tree.pairs.length === 1 ? valueAt(tree, "rules") : undefined;
+    const wrapped = tree.kind === "map" && tree.pairs.length === 1
+      ? valueAt(tree, "rules") ?? valueAt(tree, "records")
+      : undefined;
     return readAdditions(reader, wrapped ?? tree, keyNames);
   });
   // A line of a request is no place to send anyone to later.

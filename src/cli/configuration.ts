@@ -14,7 +14,7 @@ export const DEFAULT_DOT_DIR = "~/.matchd";
 export const DEFAULT_CONFIG = `${DEFAULT_DOT_DIR}/config.yml`;
 
 export const REGISTRY_FLAG: Flags = {
-  registry: { value: "FILE", help: "The rules: YAML, JSON, a zone file, dig output or a hosts file" },
+  registry: { value: "FILE", repeats: true, help: "The rules: YAML, JSON, a zone file, dig output or a hosts file" },
 };
 
 export const RESOLVER_FLAGS: Flags = {
@@ -35,6 +35,9 @@ export const DNSMOCK_FLAGS: Flags = {
   downstreams: { value: "LIST", help: 'Resolvers with commas between, "localhost" for the system\'s, or "none"' },
 };
 
+/** Our flag, and dnsmock's for the same setting. */
+export const SYNONYMS = [["listen", "port"], ["resolver", "downstreams"]];
+
 export interface Configuration extends Config {
   /** Undefined when there is none. */
   readonly configFile: string | undefined;
@@ -53,7 +56,7 @@ function configFileOf(invocation: Invocation): string | undefined {
 
 function readFlags(invocation: Invocation): Config {
   const { flags } = invocation;
-  for (const [a, b] of [["listen", "port"], ["resolver", "downstreams"]]) {
+  for (const [a, b] of SYNONYMS) {
     if (flags.has(a) && flags.has(b)) throw new UsageError(`--${a} and --${b} say the same thing: keep one`);
   }
   const downstreams = flags.get("downstreams")?.flatMap((list) => list.split(",")).map((item) =>
@@ -106,7 +109,7 @@ export function configure(invocation: Invocation): Configuration {
   const fromFlags = readFlags(invocation);
   const configFile = configFileOf(invocation);
   const config = { ...configFile && readConfig(loadSource(configFile)), ...fromFlags };
-  const registryFiles = ["registry", "replay-file"].flatMap((flag) => flagValue(invocation, flag) ?? []);
+  const registryFiles = ["registry", "replay-file"].flatMap((flag) => invocation.flags.get(flag) ?? []);
   if (
     registryFiles.length === 0 && (configFile || !invocation.asDnsmock) &&
     (config.registryFile || fileExists(registryPath(config)))

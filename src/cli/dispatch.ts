@@ -2,47 +2,41 @@
 import { messageOf, quote } from "../dns/errors.ts";
 import { suggest } from "../dns/suggest.ts";
 import { type Command, EXIT, UsageError } from "./command.ts";
-import { check } from "./commands/check.ts";
-import { configSetup } from "./commands/config_setup.ts";
-import { ds } from "./commands/ds.ts";
-import { explain } from "./commands/explain.ts";
-import { logs } from "./commands/logs.ts";
-import { query } from "./commands/query.ts";
-import { restart } from "./commands/restart.ts";
-import { start } from "./commands/start.ts";
-import { status } from "./commands/status.ts";
-import { stop } from "./commands/stop.ts";
-import { systemSetup } from "./commands/system_setup.ts";
 import { DNSMOCK_FLAGS } from "./configuration.ts";
 import { parseInvocation, withTwoDashes } from "./flags.ts";
 import { commandHelp, overview } from "./help.ts";
 import { complain, say } from "./output.ts";
+import { START_FLAGS } from "./start_flags.ts";
 import { VERSION } from "./version.ts";
 
-export const COMMANDS: Readonly<Record<string, Command>> = {
-  "config setup": configSetup,
-  start,
-  stop,
-  restart,
-  status,
-  logs,
-  check,
-  explain,
-  query,
-  ds,
-  "system-setup": systemSetup,
+/** Each is loaded when it is wanted, so that a start does not pay for the others. */
+export const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
+  "config setup": async () => (await import("./commands/config_setup.ts")).configSetup,
+  "start": async () => (await import("./commands/start.ts")).start,
+  "stop": async () => (await import("./commands/stop.ts")).stop,
+  "restart": async () => (await import("./commands/restart.ts")).restart,
+  "status": async () => (await import("./commands/status.ts")).status,
+  "logs": async () => (await import("./commands/logs.ts")).logs,
+  "check": async () => (await import("./commands/check.ts")).check,
+  "explain": async () => (await import("./commands/explain.ts")).explain,
+  "query": async () => (await import("./commands/query.ts")).query,
+  "ds": async () => (await import("./commands/ds.ts")).ds,
+  "system-setup": async () => (await import("./commands/system_setup.ts")).systemSetup,
 };
 
-function commandNamed(name: string): Command {
-  if (Object.hasOwn(COMMANDS, name)) return COMMANDS[name];
+function commandNamed(name: string): Promise<Command> {
+  if (Object.hasOwn(COMMANDS, name)) return COMMANDS[name]();
   throw new UsageError(
     `Unknown command ${quote(name)}: ${suggest(name, [...Object.keys(COMMANDS), "help"], 'see "matchd help"')}`,
   );
 }
 
-function help(words: readonly string[]): number {
+async function help(words: readonly string[]): Promise<number> {
   const name = words.filter((word) => word !== "help").join(" ").replace(/^(config|setup)$/, "config setup");
-  say(name === "" ? overview(COMMANDS) : commandHelp(name, commandNamed(name)));
+  if (name !== "") say(commandHelp(name, await commandNamed(name)));
+  else {say(overview(
+      await Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, await load()] as const)),
+    ));}
   return EXIT.OK;
 }
 
@@ -65,9 +59,12 @@ async function dispatch(line: readonly string[]): Promise<number> {
     return help(words);
   }
   const asDnsmock = first.startsWith("-");
+  const late = asDnsmock && Object.hasOwn(COMMANDS, args.at(-1)!) &&
+    !START_FLAGS[withTwoDashes(args.at(-2)!).slice(2)]?.value;
+  if (late) throw new UsageError(`The command comes first: write "matchd ${args.at(-1)}", then its flags`);
   const length = asDnsmock ? 0 : first === "config" ? 2 : 1;
   const name = asDnsmock ? "start" : args.slice(0, length).join(" ");
-  const command = commandNamed(name);
+  const command = await commandNamed(name);
   const invocation = parseInvocation(name, command, [...configFlag, ...args.slice(length)]);
   if (invocation.flags.has("help")) return help([name]);
   if (asDnsmock && !Object.keys(DNSMOCK_FLAGS).some((flag) => invocation.flags.has(flag))) {

@@ -7,14 +7,14 @@ function usage(name: string, { operands }: Command): string {
   return operands ? `${name} ${operands}` : name;
 }
 
-export function overview(commands: Readonly<Record<string, Command>>): string {
+export function overview(commands: readonly (readonly [string, Command])[]): string {
   return `matchd ${VERSION}: a DNS server for development and tests
 
 Usage: matchd COMMAND [FLAGS]
 
 Commands:
 ${
-    columns([...Object.entries(commands).map(([name, command]) => [usage(name, command), command.summary] as const), [
+    columns([...commands.map(([name, command]) => [usage(name, command), command.summary] as const), [
       "help [COMMAND]",
       "Show a command's flags and an example",
     ]])

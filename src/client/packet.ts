@@ -10,7 +10,7 @@ import { typeName } from "../dns/records/table.ts";
 import { writeRequest } from "../dns/writer.ts";
 
 /** A DNS message as the `dns-packet` package decodes it. */
-export type Packet = DecodedPacket;
+export type Packet = Required<DecodedPacket> & { opcode: string; rcode: string };
 
 function decodeQuestion({ name, type, class: klass }: Question): PacketQuestion {
   return { name: showName(name), type: typeName(type), class: className(klass) } as PacketQuestion;
@@ -36,7 +36,7 @@ export function decodePacket(bytes: Uint8Array): Packet | undefined {
   return message && {
     ...dnsPacket.decode(
       Buffer.from(concat([bytes.subarray(0, HEADER.questions), new Uint8Array(HEADER.size - HEADER.questions)])),
-    ),
+    ) as Packet,
     questions: message.questions.map(decodeQuestion),
     answers: message.answer.map(decodeRecord),
     authorities: message.authority.map(decodeRecord),

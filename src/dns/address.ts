@@ -1,13 +1,17 @@
 import { bigEndian, readU16, toHex } from "./bytes.ts";
 
-const IPV4 = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
+const OCTET = "(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)";
+const IPV4 = new RegExp(`^${OCTET}(?:\\.${OCTET}){3}$`);
 
 /** Leading zeros are refused, because some tools read them as octal. */
 export function parseIpv4(text: string): number[] | undefined {
-  const parts = IPV4.exec(text);
-  if (!parts) return undefined;
-  const bytes = [+parts[1], +parts[2], +parts[3], +parts[4]];
-  return bytes.every((byte) => byte <= 255) ? bytes : undefined;
+  if (!IPV4.test(text)) return undefined;
+  const bytes = [0, 0, 0, 0];
+  for (let i = 0, byte = 0; i < text.length; i++) {
+    if (text[i] === ".") byte++;
+    else bytes[byte] = 10 * bytes[byte] + Number(text[i]);
+  }
+  return bytes;
 }
 
 function parseGroups(text: string, mayEndInIpv4: boolean): number[] | undefined {

@@ -60,7 +60,7 @@ export function parseName(text: string, origin: string | null = ""): string {
   if (text === "") throw new TextError('the name is empty: write a name, or "." for the root');
   let absolute = text.endsWith(".");
   let name = absolute ? text.slice(0, -1) : text;
-  if (text === "@" && origin !== "") name = "";
+  if (text === "@") name = "";
   else if (!ORDINARY.test(name)) {
     if (text.length > 4 * MAX_NAME) {
       throw new TextError(`${quote(text)} is too long: a name has ${MAX_NAME} bytes at most`);
@@ -118,12 +118,16 @@ export function isWithin(name: string, ancestor: string): boolean {
 }
 
 export function nameToWire(name: string): number[] {
-  const wire: number[] = [];
-  for (const label of labelsOf(name)) {
-    const bytes = unescapeText(label);
-    wire.push(bytes.length, ...bytes);
+  // Each label's length is counted up in its place, while its bytes go in behind it.
+  const wire = [0];
+  for (let i = 0, lengthAt = 0; i < name.length; i++) {
+    if (name[i] === ".") lengthAt = wire.push(0) - 1;
+    else {
+      wire.push(name[i] === "\\" ? Number(name.slice(i + 1, (i += 3) + 1)) : name.charCodeAt(i));
+      wire[lengthAt]++;
+    }
   }
-  wire.push(0);
+  if (name !== "") wire.push(0);
   return wire;
 }
 

@@ -53,6 +53,7 @@ export class Source {
 
   /** The line of an offset, or 0 for the offset -1, which means no place. */
   lineAt(at: number): number {
+    if (at < 0) return 0;
     const starts = this.#starts();
     let [low, high] = [0, starts.length];
     while (low < high) {

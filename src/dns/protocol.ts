@@ -120,7 +120,7 @@ export function codeIn(
   generic: RegExp,
   max: number,
 ): number | undefined {
-  const name = text.toUpperCase();
+  const name = Object.hasOwn(table, text) ? text : text.toUpperCase();
   if (Object.hasOwn(table, name)) return table[name];
   const code = Number(generic.exec(name)?.[1]);
   return code <= max ? code : undefined;

@@ -45,7 +45,7 @@ export function failure(rcode: number, text: string, code: number = EDE.OTHER): 
 const COPIED_FLAGS = OPCODE_MASK | FLAG.RD | FLAG.CD;
 const PLAIN_OPT = [[optRecord(MAX_UDP_SIZE, false)], [optRecord(MAX_UDP_SIZE, true)]];
 
-function optFor(query: Query, { rcode, error }: Answer): readonly WireRecord[] {
+function optFor(query: Query, { rcode, error }: Pick<Answer, "rcode" | "error">): readonly WireRecord[] {
   if (!query.edns) return NO_RECORDS;
   if (error === undefined && rcode <= RCODE_MASK) return PLAIN_OPT[query.dnssecOk ? 1 : 0];
   return [optRecord(MAX_UDP_SIZE, query.dnssecOk, rcode, error ? [extendedErrorOption(error)] : [])];
@@ -72,6 +72,26 @@ export function writeReply(query: Query, answer: Answer, limit: number): Uint8Ar
   const opt = optFor(query, answer);
   beginReply(query, answer);
   if (!writer.sections(answer, limit - sizeOf(opt))) writer.addFlags(FLAG.TC);
+  return finishReply(opt);
+}
+
+const SUCCESS = { rcode: RCODE.NOERROR, error: undefined };
+
+/**
+ * Gives a successful reply that was written for the same question, without EDNS, to this query. It is the `size`
+ * bytes at `start` in `block`. Undefined if it does not fit `limit`.
+ */
+export function rewriteReply(
+  query: Query,
+  block: Uint8Array,
+  start: number,
+  size: number,
+  limit: number,
+): Uint8Array | undefined {
+  const opt = optFor(query, SUCCESS);
+  if (size + sizeOf(opt) > limit) return undefined;
+  writer.resume(query.id, block, start, size);
+  writer.addFlags(query.flags & COPIED_FLAGS);
   return finishReply(opt);
 }
 

@@ -38,6 +38,16 @@ class MessageWriter {
     this.#offsets = undefined;
   }
 
+  /** Starts from a copy of a finished message, under another id. */
+  resume(id: number, block: Uint8Array, start: number, size: number): void {
+    const bytes = this.#bytes;
+    for (let i = 0; i < size; i++) bytes[i] = block[start + i];
+    writeU16(bytes, HEADER.id, id);
+    this.#at = size;
+    this.#hasQuestion = true;
+    this.#offsets = undefined;
+  }
+
   addFlags(flags: number): void {
     writeU16(this.#bytes, HEADER.flags, readU16(this.#bytes, HEADER.flags) | flags);
   }
@@ -155,7 +165,9 @@ class MessageWriter {
       this.#poolBytes = new Uint8Array(this.#pool);
       this.#poolAt = 0;
     }
-    const [bytes, pool, start] = [this.#bytes, this.#poolBytes, this.#poolAt];
+    const bytes = this.#bytes;
+    const pool = this.#poolBytes;
+    const start = this.#poolAt;
     if (size > SHORT_COPY) pool.set(bytes.subarray(0, size), start);
     else for (let i = 0; i < size; i++) pool[start + i] = bytes[i];
     this.#poolAt += size;

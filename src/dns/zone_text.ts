@@ -69,6 +69,9 @@ class ZoneReader {
   read(scope: Scope): void {
     for (const { tokens, indented, error } of entriesOf(scope.source.text)) {
       try {
+        if (tokens[0]?.text === "#") {
+          throw new TokenError('In a zone file a comment starts with ";": replace the #', tokens[0]);
+        }
         if (error) throw error;
         if (tokens[0].text[0] === "$" && !tokens[0].quoted) this.#directive(tokens, scope);
         else {
@@ -101,6 +104,8 @@ class ZoneReader {
     }
     const head = readHead(tokens, indented ? 0 : 1);
     if (head.type === TYPE.SOA && scope.originIsGuess) [scope.origin, scope.originIsGuess] = [scope.owner, false];
+    // dig prints the signature of each message among the records of a transfer.
+    if (head.type === TYPE.TSIG && head.class === CLASS.ANY) return;
     const data = encodeTokens(head.type, head.data, scope.origin);
     // Without $TTL the last TTL goes on (RFC 1035), and before any the SOA's minimum does (RFC 2308 section 4).
     this.#lastTtl = head.ttl ?? this.#lastTtl ??

@@ -1,9 +1,10 @@
 /** The config file: the gem's keys, and the settings that matchd adds. */
 import { Problems, type Source } from "../dns/problems.ts";
+import { closest } from "../dns/suggest.ts";
 import { type Fields, Reader } from "./reader.ts";
 import { checkVersion, withoutAsides } from "./registry_tree.ts";
 import { readSettings, SETTING_KEYS, type Settings, withoutUndefined } from "./settings.ts";
-import { valueAt } from "./tree.ts";
+import { keyword, valueAt } from "./tree.ts";
 import { readYaml } from "./yaml.ts";
 
 export const CONFIG_KEYS = ["dot_dir", "registry_file", "verbose", "log_format", "version", ...SETTING_KEYS] as const;
@@ -44,7 +45,8 @@ export function isConfig(source: Source): boolean {
   const keys = CONFIG_KEYS.filter((key) => key !== "version" && key !== "seed");
   try {
     const tree = readYaml(source, new Problems());
-    return tree !== undefined && !valueAt(tree, "rules") && keys.some((key) => valueAt(tree, key));
+    return tree?.kind === "map" && !valueAt(tree, "rules") &&
+      tree.pairs.some(({ key }) => closest(keyword(key.text), keys));
   } catch {
     return new RegExp(`^:?(${keys.join("|")}):`, "im").test(source.text);
   }

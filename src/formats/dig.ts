@@ -9,7 +9,7 @@ import { rulesOfRecords } from "./loose_records.ts";
 import type { Reader } from "./reader.ts";
 
 const LANDMARK =
-  /^;; ->>HEADER<<-.*?(?:status|rcode): (\w+)|^;; QUESTION SECTION:[ \t]*\n;+[ \t]*(\S+)[ \t]+\S+[ \t]+(\S+)|^;; (ANSWER|AUTHORITY|ADDITIONAL) SECTION:/gm;
+  /^;; ->>HEADER<<-.*?(?:status|rcode): (\w+)|^;; QUESTION SECTION:[ \t]*\n;+[ \t]*(\S+)[ \t]+\S+[ \t]+(\S+)|^;; (ANSWER|AUTHORITY|ADDITIONAL) SECTION:|^;; [Ff]lags:(.*)/gm;
 
 export function isDigOutput(text: string): boolean {
   return /^;; QUESTION SECTION:/m.test(text);
@@ -21,6 +21,8 @@ export function readDigOutput(reader: Reader, placed: readonly PlacedRecord[]): 
   let rcode: number = RCODE.NOERROR;
   let section: Section = "answer";
   let reply: { name: string; type: number; records: RecordDefinition[] } | undefined;
+  /** With +qr, dig prints the query too. */
+  let isReply = true;
   let next = 0;
   const takeRecordsBefore = (end: number): void => {
     for (; next < placed.length && placed[next].at < end; next++) {
@@ -35,10 +37,12 @@ export function readDigOutput(reader: Reader, placed: readonly PlacedRecord[]): 
   };
   for (const found of reader.source.text.matchAll(LANDMARK)) {
     takeRecordsBefore(found.index);
-    const [, status, nameText, typeText, heading] = found;
+    const [, status, nameText, typeText, heading, flags] = found;
     const place = { kind: "scalar", plain: true, text: ";;", at: found.index } as const;
     if (status) rcode = rcodeCode(status) ?? reader.fail(place, "This status is not known: correct it") ?? rcode;
+    else if (flags !== undefined) isReply = /\bqr\b/.test(flags);
     else if (heading) section = heading.toLowerCase() as Section;
+    else if (!isReply) reply = undefined;
     else {
       section = "answer";
       reply = reader.attempt(

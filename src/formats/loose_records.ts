@@ -4,7 +4,7 @@ import { recordIdentity } from "../dns/record.ts";
 import type { PlacedRecord } from "../dns/zone_text.ts";
 import { defineRule, type Match, type RecordDefinition, type RuleDefinition } from "./definitions.ts";
 
-/** One rule for each owner. Exact names come first, then wildcards from the most specific. */
+/** One rule for each owner. */
 export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[] {
   const owners = new Map<string, { first: PlacedRecord; records: RecordDefinition[] }>();
   const seen = new Set<string>();
@@ -20,6 +20,12 @@ export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[
     const types = [...new Set(records.map(({ type }) => type))];
     return defineRule(first.source.problem(first.at, ""), match, types, { kind: "respond", records });
   });
-  const rank = ({ match }: RuleDefinition): number => match.kind === "wildcard" ? 256 - labelsOf(match.name).length : 0;
+  return mostSpecificFirst(rules);
+}
+
+/** For rules that have no order of their own: exact names, then wildcards from the longest, then patterns. */
+export function mostSpecificFirst(rules: RuleDefinition[]): RuleDefinition[] {
+  const rank = ({ match }: RuleDefinition): number =>
+    match.kind === "pattern" ? 2 : match.kind === "wildcard" ? 1 / (1 + labelsOf(match.name).length) : 0;
   return rules.sort((a, b) => rank(a) - rank(b));
 }

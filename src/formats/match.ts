@@ -29,7 +29,7 @@ export function parseMatch(text: string): Match {
   if (/^\d+(\.\d+){3}$/.test(text)) {
     throw new TextError(`${quote(text)} is not an IPv4 address: write four numbers from 0 to 255`);
   }
-  if (/(?<!\\)[:,^$|[\]()?{}]/.test(text)) {
+  if (/(?<!\\)[:,@^$|[\]()?{}]/.test(text)) {
     throw new TextError(
       `${quote(text)} is not a name: write one name without a scheme or port, or a regular expression between slashes`,
     );

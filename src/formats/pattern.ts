@@ -19,8 +19,8 @@ export interface Pattern {
   /** As the user wrote it. */
   readonly text: string;
   readonly term: Term;
-  /** The index of each capture, by its name and by its number. */
-  readonly groups: ReadonlyMap<string, number>;
+  /** The indexes of captures by name and by number. Several may share a name. */
+  readonly groups: ReadonlyMap<string, readonly number[]>;
   /** Text that every matching name ends with. */
   readonly suffix: string;
   /** Whether it is free of everything that needs backtracking. */
@@ -92,7 +92,7 @@ const LITERALS = Array.from(
 const NOTHING: Term = { kind: "sequence", terms: [] };
 
 class Reduction {
-  readonly groups = new Map<string, number>();
+  readonly groups = new Map<string, number[]>();
   linear = true;
   #captures = 0;
 
@@ -128,8 +128,8 @@ class Reduction {
         return { kind: node.kind.endsWith("start") ? "start" : "end" };
       case "CapturingGroup": {
         const index = ++this.#captures;
-        this.groups.set(String(index), index);
-        if (node.name !== undefined) this.groups.set(node.name, index);
+        this.groups.set(String(index), [index]);
+        if (node.name !== undefined) this.groups.set(node.name, [...this.groups.get(node.name) ?? [], index]);
         return { kind: "capture", index, term: this.choice(node.body, depth) };
       }
       case "Group": {
@@ -206,6 +206,12 @@ export function parsePattern(text: string): Pattern {
     );
   }
   return reduce(text.trimEnd(), parts[1], parts[2].includes("x") ? "x" : "", false);
+}
+
+/** The text of the last of these captures that took part in a match. `spans` has the start and end of each. */
+export function captured(name: string, spans: readonly number[], indexes: readonly number[]): string | undefined {
+  const index = indexes.findLast((index) => spans[2 * index] >= 0);
+  return index === undefined ? undefined : name.slice(spans[2 * index], spans[2 * index + 1]);
 }
 
 export function patternOf(expression: RegExp): Pattern {

@@ -64,9 +64,9 @@ export class Reader implements ZoneInput {
   }
 
   /** Runs a parser of text, and reports its complaint at `tree`. */
-  attempt<T>(tree: Tree, label: string, parse: () => T): T | undefined {
+  attempt<T>(tree: Tree, label: string, parse: (text: string) => T, text = ""): T | undefined {
     try {
-      return parse();
+      return parse(text);
     } catch (error) {
       if (!(error instanceof TextError)) throw error;
       return this.fail(tree, label ? `${label}: ${error.message}` : error.message);
@@ -85,11 +85,15 @@ export class Reader implements ZoneInput {
     const fields: Fields<K> = {};
     for (const { key, value } of map.pairs) {
       const name = keyword(key.text) as K;
+      if (keys.includes(name) && !fields[name]) {
+        fields[name] = value;
+        continue;
+      }
       const inside = this.subject ? ` in ${this.subject}` : "";
       if (!keys.includes(name)) this.fail(key, `Unknown key ${quote(key.text)}${inside}: ${suggest(name, keys)}`);
-      else if (fields[name]) {
+      else {
         this.fail(key, `The key ${quote(key.text)} is repeated${inside}: keep one, or start a new item with "- "`);
-      } else fields[name] = value;
+      }
     }
     return fields;
   }
@@ -106,7 +110,7 @@ export class Reader implements ZoneInput {
   /** Parses a scalar. A value that is absent stays absent. */
   parsed<T>(tree: Tree | undefined, label: string, parse: (text: string) => T): T | undefined {
     const text = tree && this.text(tree, label);
-    return text === undefined ? undefined : this.attempt(tree!, label, () => parse(text));
+    return text === undefined ? undefined : this.attempt(tree!, label, parse, text);
   }
 
   /** Parses one scalar or a list of them, and leaves out the bad ones. */

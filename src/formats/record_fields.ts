@@ -2,10 +2,11 @@
 import { TextError } from "../dns/errors.ts";
 import { escapeLiteral } from "../dns/escapes.ts";
 import { type Token, TokenError, tokenize } from "../dns/lexer.ts";
+import { readToken } from "../dns/record.ts";
 import { type NamedField, RECORD_TYPES, type RecordType } from "../dns/records/table.ts";
 import type { Match, RecordDefinition } from "./definitions.ts";
 import type { Fields, Reader } from "./reader.ts";
-import { prepareData, tightenPlaceholders } from "./template.ts";
+import { prepareData, refuseNonName, tightenPlaceholders } from "./template.ts";
 import { itemsOf, type Mapping, type Scalar, type Tree } from "./tree.ts";
 
 function literal({ text, at }: Scalar): Token {
@@ -26,7 +27,13 @@ function encode(
   tokens: () => Token[],
 ): RecordDefinition["data"] | undefined {
   try {
-    return prepareData(type, tokens(), match);
+    const given = tokens();
+    const data = prepareData(type, given, match);
+    const row = given[0]?.text === "\\#" ? undefined : RECORD_TYPES.get(type);
+    row?.layout.forEach((size, i) =>
+      size === "name" && given[i] && readToken(given[i], `${row.name} ${row.fields[i].name}`, refuseNonName)
+    );
+    return data;
   } catch (error) {
     if (!(error instanceof TextError)) throw error;
     const at = error instanceof TokenError ? error.token?.at : undefined;

@@ -67,8 +67,8 @@ interface Entry {
 
 export class Recording {
   readonly #entries = new Map<string, Entry>();
-  /** A file that was edited by hand, which is kept as it is. What is recorded goes after it. */
-  #kept: { text: string; indent: string } | undefined;
+  /** A file that was edited by hand, which is kept as it is. What is recorded goes between its two parts. */
+  #kept: { before: string; after: string; indent: string } | undefined;
   readonly #keptQuestions = new Set<string>();
   #size = 0;
   #items = 0;
@@ -98,7 +98,15 @@ export class Recording {
     reader.problems.throwIfAny();
     for (const rule of rules) recording.#restore(rule);
     // Whatever would not be written back the same, such as comments and wildcards, is the user's to keep.
-    if (recording.print() !== source.text) recording.#keep(source, tree!, items, refuse);
+    if (recording.print() !== source.text) {
+      recording.#keep(
+        source,
+        tree!,
+        items,
+        rules.find(({ match }) => match.kind === "wildcard"),
+        refuse,
+      );
+    }
     return recording;
   }
 
@@ -117,7 +125,13 @@ export class Recording {
     }
   }
 
-  #keep(source: Source, tree: Tree, items: readonly Tree[], refuse: () => never): void {
+  #keep(
+    source: Source,
+    tree: Tree,
+    items: readonly Tree[],
+    firstWildcard: RuleDefinition | undefined,
+    refuse: () => never,
+  ): void {
     const last = tree.kind === "map" ? tree.pairs.at(-1)!.value : undefined;
     const lastRuleLine = items.length === 0 ? "  - " : source.lineText(source.lineAt(items.at(-1)!.at));
     const indent = /^( *)- /.exec(lastRuleLine)?.[1];
@@ -125,7 +139,12 @@ export class Recording {
       refuse();
     }
     const text = items.length === 0 ? source.text.replace(/^(rules:) *(\[ *\]|~|null)/m, "$1") : source.text;
-    this.#kept = { text: text.endsWith("\n") ? text : `${text}\n`, indent: indent! };
+    // New rules go above the first wildcard, and above its comment, or it would hide them.
+    const lines = text.replace(/\n$/, "").split("\n").map((line) => `${line}\n`);
+    let split = firstWildcard ? firstWildcard.line - 1 : lines.length;
+    while (firstWildcard && split > 0 && !lines[split].startsWith(`${indent}-`)) split--;
+    while (firstWildcard && split > 0 && /^\s*#/.test(lines[split - 1])) split--;
+    this.#kept = { before: lines.slice(0, split).join(""), after: lines.slice(split).join(""), indent: indent! };
     for (const [name, { replies }] of this.#entries) {
       for (const type of replies.keys()) this.#keptQuestions.add(`${type} ${name}`);
     }
@@ -151,7 +170,7 @@ export class Recording {
   print(): string {
     const rules = [...this.#entries.values()].sort((a, b) => a.sortKey < b.sortKey ? -1 : 1).map(({ text }) => text)
       .join("");
-    if (this.#kept) return this.#kept.text + rules.replace(/^ {2}/gm, this.#kept.indent);
+    if (this.#kept) return this.#kept.before + rules.replace(/^ {2}/gm, this.#kept.indent) + this.#kept.after;
     return `${HEADING}rules:${rules ? `\n${rules}` : " []\n"}`;
   }
 }

@@ -3,6 +3,7 @@ import { quote } from "../dns/errors.ts";
 import { TYPE } from "../dns/protocol.ts";
 import { typeCode } from "../dns/records/table.ts";
 import type { RuleDefinition } from "./definitions.ts";
+import { mostSpecificFirst } from "./loose_records.ts";
 import type { Reader } from "./reader.ts";
 import { readRules } from "./registry_tree.ts";
 import { readRule } from "./rule.ts";
@@ -30,8 +31,16 @@ function asResponse(type: number | undefined, value: Tree, index: number): Tree 
   };
 }
 
+/** A name's alias must win over a wildcard, and over an address that an earlier map gave the name. */
+function answeringEveryType(rule: RuleDefinition): RuleDefinition {
+  if (rule.action?.kind !== "respond") return rule;
+  const records = rule.action.records.map((record) => ({ ...record, askedAs: undefined }));
+  return { ...rule, types: undefined, action: { ...rule.action, records } };
+}
+
 export function readRecordsMap(reader: Reader, tree: Tree): RuleDefinition[] {
   const rules: RuleDefinition[] = [];
+  const aliases: RuleDefinition[] = [];
   for (const { key: name, value: types } of reader.mapping(tree, "records by name")?.pairs ?? []) {
     reader.subject = `the records of ${quote(name.text)}`;
     for (const { key: type, value } of reader.mapping(types, 'values by type, like { a: "10.0.0.1" }')?.pairs ?? []) {
@@ -41,15 +50,12 @@ export function readRecordsMap(reader: Reader, tree: Tree): RuleDefinition[] {
         reader,
         mapping(type.at, { match: name, resource_class: type, respond: { kind: "list", at: value.at, items } }),
       );
-      if (rule) rules.push(rule);
+      if (rule?.types?.[0] === TYPE.CNAME) aliases.push(answeringEveryType(rule));
+      else if (rule) rules.push(rule);
     }
   }
   reader.subject = "";
-  // A map has no order to speak of, so a name wins over a wildcard wherever it stands.
-  return [
-    ...rules.filter(({ match }) => match.kind === "exact"),
-    ...rules.filter(({ match }) => match.kind !== "exact"),
-  ];
+  return mostSpecificFirst([...rules, ...aliases]);
 }
 
 /** A rule has some key whose value is not a mapping, such as `match`, and a records map has none. */

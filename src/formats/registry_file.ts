@@ -1,7 +1,7 @@
 /** Reads any file that can serve as a registry. Its kind is told from its content. */
 import { parseIp } from "../dns/address.ts";
 import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
-import { parseName } from "../dns/name.ts";
+import { isWithin, parseName } from "../dns/name.ts";
 import { Problems, Source } from "../dns/problems.ts";
 import { TYPE } from "../dns/protocol.ts";
 import { typeCode } from "../dns/records/table.ts";
@@ -49,8 +49,10 @@ function readRecordsFile(reader: Reader): Definitions {
   // A transfer is a zone. Other output of dig may hold an SOA without being one.
   const isExcerpt = /^; <<>> DiG(?!.*\b[ai]xfr)/im.test(source.text);
   const soa = isExcerpt ? undefined : placed.find(({ record }) => record.type === TYPE.SOA);
-  if (!soa) return { format: "list of records", rules: rulesOfRecords(placed), keys: [] };
-  const origin = soa.record.name.toLowerCase();
+  const origin = soa?.record.name.toLowerCase() ?? "";
+  const isMixed = !/^[$@]/m.test(source.text) &&
+    placed.some(({ record }) => !isWithin(record.name.toLowerCase(), origin));
+  if (!soa || isMixed) return { format: "list of records", rules: rulesOfRecords(placed), keys: [] };
   const zone = { kind: "zone", origin, records: checkZone(origin, placed, problems) } as const;
   return {
     format: "zone file",

@@ -7,7 +7,7 @@ import { isDataType, parseType, RECORD_TYPES, typeName } from "../dns/records/ta
 import type { Match, RecordDefinition, RecordOptions, Respond } from "./definitions.ts";
 import type { Fields, Reader } from "./reader.ts";
 import { readBareValue, readNamedFields, readZoneText } from "./record_fields.ts";
-import { hasPlaceholder, prepareName } from "./template.ts";
+import { hasPlaceholder, prepareName, refuseNonName } from "./template.ts";
 import { itemsOf, keyword, type Mapping, type Scalar, type Tree, valueAt } from "./tree.ts";
 
 export const OPTION_KEYS = ["ttl", "name", "section"] as const;
@@ -34,7 +34,7 @@ export function readRecordOptions(
 ): RecordOptions {
   return {
     ttl: reader.parsed(fields.ttl, "ttl", parseSeconds),
-    name: reader.parsed(fields.name, "name", (text) => prepareName(text, match)),
+    name: reader.parsed(fields.name, "name", (text) => prepareName(refuseNonName(text), match)),
     section: reader.choice(fields.section, "section", SECTIONS),
   };
 }
@@ -117,7 +117,7 @@ export function readRespond(
   match: Match | undefined,
 ): [Respond, readonly number[] | undefined] {
   const values = itemsOf(tree);
-  const dataTypes = ruleTypes?.filter(isDataType) ?? [];
+  const dataTypes = ruleTypes?.every(isDataType) ? ruleTypes : ruleTypes?.filter(isDataType) ?? [];
   reader.spend(tree, Math.max(0, values.length * (dataTypes.length || 1) - 1));
   const records: RecordDefinition[] = [];
   for (const value of values) {
@@ -132,5 +132,8 @@ export function readRespond(
       }
     }
   }
-  return [{ kind: "respond", records }, ruleTypes ?? (values.length === 0 ? undefined : typesAnswered(records))];
+  return [
+    { kind: "respond", records: records.slice() },
+    ruleTypes ?? (values.length === 0 ? undefined : typesAnswered(records)),
+  ];
 }

@@ -8,7 +8,7 @@ import { EXTRA_KEYS, readExtras, readFunction } from "./extras.ts";
 import { readMatch } from "./match.ts";
 import type { Reader } from "./reader.ts";
 import { OPTION_KEYS, parseTypeWord, readRecordOptions, readRespond } from "./respond.ts";
-import { prepareName } from "./template.ts";
+import { prepareName, refuseNonName } from "./template.ts";
 import { keyword, type Mapping, type Tree, valueAt } from "./tree.ts";
 
 const ACTION_KEYS = ["respond", "append_question", "passthrough", "fail", "handle"] as const;
@@ -31,7 +31,9 @@ function readTypes(reader: Reader, tree: Tree, label: string): number[] {
   if (tree.kind === "list" && tree.items.length === 0) {
     reader.fail(tree, `${label} is an empty list: name a type such as A`);
   }
-  return [...new Set(reader.each(tree, label, parseTypeWord))];
+  if (tree.kind === "list") return [...new Set(reader.each(tree, label, parseTypeWord))];
+  const type = reader.parsed(tree, label, parseTypeWord);
+  return type === undefined ? [] : [type];
 }
 
 function readAppend(reader: Reader, tree: Tree, match: Match | undefined): Action | undefined {
@@ -55,16 +57,15 @@ function readPassthrough(reader: Reader, tree: Tree, match: Match | undefined): 
     kind: "passthrough",
     upstreams: fields.resolver && readUpstreams(reader, fields.resolver, "resolver"),
     force: reader.boolean(fields.force, "force") ?? false,
-    name: reader.parsed(fields.name, "name", (text) => prepareName(text, match)),
+    name: reader.parsed(fields.name, "name", (text) => prepareName(refuseNonName(text), match)),
   };
 }
 
 /** A record's option beside `respond`, and not inside it, is a slip that deserves its own cure. */
 function withoutStrayOptions(reader: Reader, map: Mapping): Mapping {
-  const isStray = (key: string): boolean => key === "ttl" || key === "section";
-  if (!map.pairs.some(({ key }) => isStray(keyword(key.text)))) return map;
+  if (!valueAt(map, "ttl") && !valueAt(map, "section")) return map;
   const pairs = map.pairs.filter(({ key }) =>
-    !isStray(keyword(key.text)) ||
+    !["ttl", "section"].includes(keyword(key.text)) ||
     reader.fail(
       key,
       `Unknown key ${

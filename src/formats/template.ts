@@ -5,10 +5,11 @@ import { parseName } from "../dns/name.ts";
 import { encodeTokens } from "../dns/records/data.ts";
 import { suggest } from "../dns/suggest.ts";
 import type { Match, RecordDefinition, RecordOptions } from "./definitions.ts";
+import type { Pattern } from "./pattern.ts";
 
 const PLACEHOLDER = /\{\{\s*(\w+)\s*\}\}/g;
-const STAR = new Map([["1", 1]]);
-const NO_GROUPS = new Map<string, number>();
+const STAR = new Map([["1", [1]]]);
+const NO_GROUPS = new Map<string, number[]>();
 
 export function hasPlaceholder(text: string): boolean {
   return text.includes("{{") && text.search(PLACEHOLDER) >= 0;
@@ -28,7 +29,7 @@ export function fillTokens(tokens: readonly Token[], valueOf: (key: string) => s
 }
 
 /** The captures that a match offers. In a wildcard, `{{1}}` is what the star stood for. */
-export function groupsOf(match: Match): ReadonlyMap<string, number> {
+export function groupsOf(match: Match): Pattern["groups"] {
   return match.kind === "pattern" ? match.pattern.groups : match.kind === "wildcard" ? STAR : NO_GROUPS;
 }
 
@@ -59,6 +60,12 @@ export function prepareData(
     if (!culprit || !hasPlaceholder(culprit.text) || (error as TokenError).message.includes("too many")) throw error;
   }
   return tokens;
+}
+
+/** DNS allows these, but in a rule they are a URL, a list, a mail address or a YAML null where a name was meant. */
+export function refuseNonName(text: string): string {
+  if (!/(?<!\\)[:,@]|^(~|null)$/i.test(text)) return text;
+  throw new TextError(`${quote(text)} is not a name: write one name, without a scheme, a port or an @`);
 }
 
 export function prepareName(text: string, match: Match | undefined): RecordOptions["name"] {

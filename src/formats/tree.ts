@@ -69,7 +69,8 @@ export function parseChoice<T extends string>(text: string, choices: readonly T[
 }
 
 export function valueAt(tree: Tree, key: string): Tree | undefined {
-  return tree.kind === "map" ? tree.pairs.find((pair) => keyword(pair.key.text) === key)?.value : undefined;
+  if (tree.kind === "map") { for (const pair of tree.pairs) if (keyword(pair.key.text) === key) return pair.value; }
+  return undefined;
 }
 
 /** A list's items, or the one value that stands for a list of one. */

@@ -44,10 +44,12 @@ class TreeBuilder {
   readonly #source: Source;
   readonly #problems: Problems;
   readonly #text: string;
-  readonly #events: readonly Event[];
+  /** In reverse, so that each can be dropped as it is read. They take more memory than the tree does. */
+  readonly #events: Event[];
   readonly #anchors = new Map<string, { tree: Tree; size: number }>();
+  /** Of all mappings that are being read. Each then gets a list of the exact size, which pushing would not give. */
+  readonly #openPairs: Pair[] = [];
   #anchorCount = 0;
-  #next = 0;
   #size = 0;
   #aliasedSize = 0;
   /** Where the last thing with a position was. An empty value has none of its own. */
@@ -57,17 +59,18 @@ class TreeBuilder {
     this.#source = source;
     this.#problems = problems;
     ({ text: this.#text, events: this.#events } = parseRepairing(source, problems));
+    this.#events.reverse();
   }
 
   documents(): Tree[] {
     const documents: Tree[] = [];
-    while (this.#events[this.#next++]?.type === EVENT_ID.DOCUMENT) documents.push(...this.#items());
+    while (this.#events.pop()?.type === EVENT_ID.DOCUMENT) documents.push(...this.#items());
     return documents;
   }
 
   #atEnd(): boolean {
-    const ended = this.#events[this.#next].type === EVENT_ID.POP;
-    if (ended) this.#next++;
+    const ended = this.#events[this.#events.length - 1].type === EVENT_ID.POP;
+    if (ended) this.#events.pop();
     return ended;
   }
 
@@ -83,7 +86,7 @@ class TreeBuilder {
   }
 
   #node(): Tree {
-    const event = this.#events[this.#next++] as ScalarEvent | SequenceEvent | MappingEvent | AliasEvent;
+    const event = this.#events.pop() as ScalarEvent | SequenceEvent | MappingEvent | AliasEvent;
     if (event.type === EVENT_ID.ALIAS) return this.#alias(event);
     const sizeBefore = this.#size;
     this.#size += NODE_SIZE;
@@ -145,7 +148,7 @@ class TreeBuilder {
   }
 
   #mapping(at: number): Tree {
-    const pairs: Pair[] = [];
+    const first = this.#openPairs.length;
     let inherited: Pair[] | undefined;
     let broken: Tree | undefined;
     while (!this.#atEnd()) {
@@ -160,7 +163,7 @@ class TreeBuilder {
           key.kind === "map" ? unquotedTemplate() : "A key must be plain text: remove the brackets",
         );
       } else if (key.text !== "<<" || !key.plain) {
-        pairs.push({ key, value, anchored: this.#anchorCount > anchorsBefore });
+        this.#openPairs.push({ key, value, anchored: this.#anchorCount > anchorsBefore });
       } else {
         for (const base of itemsOf(value)) {
           if (base.kind === "map") inherited = (inherited ?? []).concat(base.pairs);
@@ -170,6 +173,7 @@ class TreeBuilder {
         }
       }
     }
+    const pairs = this.#openPairs.splice(first);
     if (inherited) {
       const keys = new Set(pairs.map(({ key }) => keyword(key.text)));
       for (const pair of inherited) if (keys.size < keys.add(keyword(pair.key.text)).size) pairs.push(pair);

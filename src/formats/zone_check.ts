@@ -14,6 +14,7 @@ export function checkZone(origin: string, placed: readonly PlacedRecord[], probl
   const seen = new Set<string>();
   /** The first record of each name that could clash with a CNAME. */
   const firsts = new Map<string, WireRecord>();
+  const redirected = new Set<string>();
   let hasSoa = false;
   const faultOf = (record: WireRecord, name: string): string | undefined => {
     if (record.class !== CLASS.IN) return "Only class IN is served: change the class, or remove the record";
@@ -27,6 +28,9 @@ export function checkZone(origin: string, placed: readonly PlacedRecord[], probl
     }
     if (record.type === TYPE.CNAME && name === origin) {
       return "The zone's own name cannot be a CNAME: give it addresses instead";
+    }
+    if (record.type === TYPE.DNAME && redirected.size === redirected.add(name).size) {
+      return `${quote(showName(name))} has two DNAME records: keep one`;
     }
     if (mayStandBesideAlias(record.type)) return undefined;
     const first = firsts.get(name);

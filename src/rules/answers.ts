@@ -31,6 +31,11 @@ export function withDefaults(answer: Answer, defaults: Defaults | undefined): An
 
 /** The name at which the answer's aliases end, if it holds no records for that name. */
 export function openAlias({ answer }: Sections, name: string, type: number): string | undefined {
+  for (let i = 0; i < answer.length; i++) if (answer[i].type === TYPE.CNAME) return endOfAliases(answer, name, type);
+  return undefined;
+}
+
+function endOfAliases(answer: readonly WireRecord[], name: string, type: number): string | undefined {
   if (type === TYPE.CNAME || type === TYPE.ANY) return undefined;
   let last: string | undefined;
   const at = (record: WireRecord): boolean =>

@@ -2,7 +2,7 @@
  * Runs the patterns that a linear-time engine cannot: those with lookaround, backreferences or atomic groups.
  * The runtime's own engine could too, but nothing can interrupt it, and one name can hold it for minutes.
  */
-import type { Pattern, Term } from "../formats/pattern.ts";
+import { captured, type Pattern, type Term } from "../formats/pattern.ts";
 
 /** A few milliseconds, and a hundred times what a sensible pattern needs for the longest name. */
 const MAX_STEPS = 200_000;
@@ -53,9 +53,8 @@ class Search {
         return this.#undoing(() => this.match(term.term, at, (reached) => (end = reached) >= 0) && rest(end));
       }
       case "backreference": {
-        const index = this.#pattern.groups.get(term.group) ?? 0;
-        const [start, end] = this.spans.slice(2 * index);
-        return start !== undefined && name.startsWith(name.slice(start, end), at) && rest(at + end - start);
+        const text = captured(name, this.spans, this.#pattern.groups.get(term.group) ?? []);
+        return text !== undefined && name.startsWith(text, at) && rest(at + text.length);
       }
     }
   }
@@ -89,7 +88,8 @@ class Search {
   #repeat(term: Term & { kind: "repeat" }, count: number, at: number, rest: Rest): boolean {
     const again = (): boolean =>
       count < term.max &&
-      this.match(term.term, at, (next) => (next > at || count < term.min) && this.#repeat(term, count + 1, next, rest));
+      this.match(term.term, at, (next) =>
+        next > at || count < term.min ? this.#repeat(term, count + 1, next, rest) : rest(next));
     if (count < term.min) return again();
     return term.lazy ? rest(at) || again() : again() || rest(at);
   }

@@ -5,18 +5,31 @@ import { backtrack } from "./backtrack.ts";
 
 const ANCHORS = { start: "^", end: "$", boundary: "\\b", no_boundary: "\\B" };
 
-function re2Source(term: Term): string {
+/** RE2 refuses counts that multiply past 1,000, so those inside another count are written out, up to this size. */
+const MAX_WRITTEN_OUT = 30_000;
+
+function repeatSource({ term, min, max, lazy }: Term & { kind: "repeat" }, counted: boolean): string {
+  const [hasCount, mode] = [min > 1 || (max > 1 && max !== Infinity), lazy ? "?" : ""];
+  const body = `(?:${re2Source(term, counted || hasCount)})`;
+  const canBeWrittenOut = term.kind === "set" && (max === Infinity ? min : max) * body.length <= MAX_WRITTEN_OUT;
+  if (!counted || !hasCount || !canBeWrittenOut) return `${body}{${min},${max === Infinity ? "" : max}}${mode}`;
+  return body.repeat(min) +
+    (max === Infinity ? `${body}*${mode}` : `(?:${body}`.repeat(max - min) + `)?${mode}`.repeat(max - min));
+}
+
+function re2Source(term: Term, counted = false): string {
+  const inner = (term: Term): string => re2Source(term, counted);
   switch (term.kind) {
     case "set":
       return term.chars === "" ? "\\n" : `[${term.chars.replace(/[^a-z0-9]/g, "\\$&")}]`;
     case "sequence":
-      return term.terms.map(re2Source).join("");
+      return term.terms.map(inner).join("");
     case "choice":
-      return `(?:${term.terms.map(re2Source).join("|")})`;
+      return `(?:${term.terms.map(inner).join("|")})`;
     case "repeat":
-      return `(?:${re2Source(term.term)}){${term.min},${term.max === Infinity ? "" : term.max}}${term.lazy ? "?" : ""}`;
+      return repeatSource(term, counted);
     case "capture":
-      return `(${re2Source(term.term)})`;
+      return `(${inner(term.term)})`;
     case "look":
     case "atomic":
     case "backreference":
@@ -39,7 +52,7 @@ export class Matcher {
     try {
       return this.#pattern.linear ? RE2JS.compile(re2Source(this.#pattern.term)) : "backtrack";
     } catch {
-      // RE2 refuses counts that multiply past 1,000.
+      // Its counts are too large even so.
       return "backtrack";
     }
   }

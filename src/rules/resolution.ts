@@ -65,6 +65,8 @@ export class Resolution implements Client {
   readonly #rules: RuleSet;
   readonly #outside: Outside;
   #appended: CompiledRule[] | undefined = undefined;
+  /** Set once a rule with conditions has been looked at, or a second rule has been looked for. */
+  #mayVary = false;
 
   constructor(rules: RuleSet, outside: Outside, query: Query, ip: string, port: number, transport: Transport) {
     this.#rules = rules;
@@ -73,6 +75,10 @@ export class Resolution implements Client {
     this.ip = ip;
     this.port = port;
     this.transport = transport;
+  }
+
+  get #isUpdate(): boolean {
+    return (this.query.flags & OPCODE_MASK) === OPCODE.UPDATE;
   }
 
   run(): Eventually<Answer> {
@@ -85,17 +91,30 @@ export class Resolution implements Client {
       );
     }
     const step: Step = { name: query.name, type: query.type, used: NONE, aliases: NONE, defaults: undefined };
-    if ((query.flags & OPCODE_MASK) === OPCODE.UPDATE) return this.#update(step);
+    if (this.#isUpdate && query.type !== TYPE.SOA) {
+      return failure(RCODE.FORMERR, "the zone of an update must have the type SOA");
+    }
     return query.class === CLASS.IN || query.class === CLASS.ANY ? this.#answer(step) : this.#unmatched(step);
+  }
+
+  /** Whether every client would get this answer, from this one rule, for as long as the rules stay the same. */
+  isFixed(answer: Answer): boolean {
+    return !this.#mayVary && this.rule !== undefined && this.rule.listsName(this.query.name) &&
+      answer.rcode === RCODE.NOERROR &&
+      answer.answer.length > 0 && answer.answer[0].type === this.query.type;
   }
 
   /** A rule can fail on one name: by a placeholder that gives no valid value, or by a pattern that is too slow. */
   #answer(step: Step): Eventually<Answer> {
+    if (step.used.length > 0) this.#mayVary = true;
     if (step.used.length > MAX_DEPTH) {
       return this.#broken(step, `it passes through more than the limit of ${MAX_DEPTH} rules`);
     }
     try {
-      const rule = this.#find(step, (rule) => rule.matchesType(step.type));
+      const rule = this.#find(
+        step,
+        (rule) => this.#isUpdate ? rule.takesUpdate(step.name) : rule.matchesType(step.type),
+      );
       return rule instanceof Promise ? rule.then((rule) => this.#withRule(rule, step)) : this.#withRule(rule, step);
     } catch (error) {
       if (!(error instanceof PatternTooSlow)) throw error;
@@ -105,7 +124,7 @@ export class Resolution implements Client {
 
   #withRule(rule: CompiledRule | undefined, step: Step): Eventually<Answer> {
     if (rule) return this.#act(rule, step, step.type);
-    if (step.type === TYPE.CNAME || isTransfer(step.type)) return this.#unmatched(step);
+    if (step.type === TYPE.CNAME || isTransfer(step.type) || this.#isUpdate) return this.#unmatched(step);
     return after(
       this.#find(step, (rule) => rule.givesAlias),
       (alias) => alias ? this.#act(alias, step, TYPE.CNAME) : this.#unmatched(step),
@@ -133,6 +152,7 @@ export class Resolution implements Client {
   }
 
   #mayUse(rule: CompiledRule, { name, type, used }: Step): boolean {
+    if (rule.extras !== undefined) this.#mayVary = true;
     if (used.length > 0 && used.includes(rule)) return rule.zone !== undefined;
     // A zone's DS record is its parent's to give (RFC 4035 section 3.1.4.1).
     if (type === TYPE.DS && rule.zone?.origin === name && name !== "") {
@@ -173,7 +193,13 @@ export class Resolution implements Client {
         ? rule.keptAnswer
         : this.#respond(rule, action, step, type);
       if (answer === undefined) return this.#negative(RCODE.NOERROR, step.name);
-      return type === step.type && action.recorded !== undefined ? answer : this.#follow(answer, rule, step);
+      if (type === step.type && action.recorded !== undefined) return answer;
+      return this.#follow(
+        answer,
+        step.defaults ? this.#respond(rule, action, { ...step, defaults: undefined }, type)! : answer,
+        rule,
+        step,
+      );
     } catch (error) {
       if (!(error instanceof TextError)) throw error;
       return this.#broken(step, `${rule.label} gives no valid value: ${error.message}`);
@@ -195,10 +221,14 @@ export class Resolution implements Client {
         }
         return failure(action.rcode, `rule ${rule.id} says to fail with ${rcodeName(action.rcode)}`);
       case "zone":
+        if (this.#isUpdate) return updateZone(rule.zone!, action, this);
         if (isTransfer(step.type)) return transferZone(rule.zone!, action, this);
         return after(
           rule.zone!.answer(step.name, step.type, this.query.dnssecOk),
-          (answer) => this.#follow(withDefaults(answer, step.defaults), rule, step),
+          (answer) =>
+            answer.rcode === RCODE.NXDOMAIN && this.#rules.exists(step.name, this, rule.order)
+              ? makeAnswer({ ...answer, rcode: RCODE.NOERROR })
+              : this.#follow(withDefaults(answer, step.defaults), answer, rule, step),
         );
       case "passthrough": {
         if (!action.force && !(this.query.flags & FLAG.RD)) {
@@ -212,9 +242,10 @@ export class Resolution implements Client {
         return after(
           reply,
           (answer) =>
-            withDefaults(
+            this.#relay(
               other === undefined ? answer : makeAnswer({ ...answer, flags: answer.flags & ~FLAG.AD }),
-              step.defaults,
+              step,
+              rule.order,
             ),
         );
       }
@@ -241,8 +272,15 @@ export class Resolution implements Client {
     }
   }
 
-  #follow(answer: Answer, rule: CompiledRule, step: Step): Eventually<Answer> {
-    const target = hasAlias(answer) ? openAlias(answer, step.name, step.type) : undefined;
+  /** An upstream may not deny a name that a rule above `order` knows, or clients would drop that rule's answer too. */
+  #relay(answer: Answer, { name, defaults }: Step, order?: number): Answer {
+    const isDenied = answer.rcode !== RCODE.NOERROR && this.#rules.exists(name, this, order);
+    return isDenied ? this.#negative(RCODE.NOERROR, name) : withDefaults(answer, defaults);
+  }
+
+  /** `plain` is the answer before the defaults of `append_question` moved or renamed its records. */
+  #follow(answer: Answer, plain: Answer, rule: CompiledRule, step: Step): Eventually<Answer> {
+    const target = openAlias(plain, step.name, step.type);
     if (target === undefined) return answer;
     const [name, aliases] = [target.toLowerCase(), [...step.aliases, step.name]];
     if (aliases.length > MAX_ALIASES || aliases.includes(name)) return answer;
@@ -261,10 +299,15 @@ export class Resolution implements Client {
     return negative(rcode, name, this.#localZoneOf(name));
   }
 
-  #unmatched({ name, type, aliases, defaults }: Step): Eventually<Answer> {
+  #unmatched(step: Step): Eventually<Answer> {
+    const { name, type, aliases } = step;
     this.unmatched ||= this.rule?.action === undefined;
-    if (isTransfer(type)) {
-      return failure(RCODE.REFUSED, "this name is not a zone that is served here", EDE.NOT_AUTHORITATIVE);
+    if (isTransfer(type) || this.#isUpdate) {
+      return failure(
+        this.#isUpdate ? RCODE.NOTAUTH : RCODE.REFUSED,
+        "this name is not a zone that is served here",
+        EDE.NOT_AUTHORITATIVE,
+      );
     }
     const isLocal = this.#localZoneOf(name) !== undefined;
     if (isLocal || !this.#outside.hasResolver) {
@@ -272,28 +315,6 @@ export class Resolution implements Client {
       // Without a resolver, nothing is known of an alias's target elsewhere.
       return isLocal || aliases.length === 0 ? this.#negative(RCODE.NXDOMAIN, name) : EMPTY;
     }
-    return after(
-      this.#outside.forward(this, name, type),
-      (answer) =>
-        answer.rcode !== RCODE.NOERROR && this.#rules.exists(name, this)
-          ? this.#negative(RCODE.NOERROR, name)
-          : withDefaults(answer, defaults),
-    );
+    return after(this.#outside.forward(this, name, type), (answer) => this.#relay(answer, step));
   }
-
-  #update(step: Step): Eventually<Answer> {
-    if (step.type !== TYPE.SOA) return failure(RCODE.FORMERR, "the zone of an update must have the type SOA");
-    return after(this.#find(step, ({ zone }) => zone?.origin === step.name), (rule) => {
-      if (rule?.action?.kind === "zone" && this.query.class === CLASS.IN) {
-        return updateZone(rule.zone!, rule.action, this);
-      }
-      this.unmatched = true;
-      return failure(RCODE.NOTAUTH, "this name is not a zone that is served here", EDE.NOT_AUTHORITATIVE);
-    });
-  }
-}
-
-function hasAlias({ answer }: Answer): boolean {
-  for (let i = 0; i < answer.length; i++) if (answer[i].type === TYPE.CNAME) return true;
-  return false;
 }

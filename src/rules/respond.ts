@@ -7,6 +7,7 @@ import { ASKED, type WireRecord } from "../dns/record.ts";
 import { encodeTokens } from "../dns/records/data.ts";
 import { type Answer, makeAnswer, NO_RECORDS } from "../dns/reply.ts";
 import type { RecordDefinition, RecordOptions, Respond } from "../formats/definitions.ts";
+import { captured } from "../formats/pattern.ts";
 import { fill, fillTokens, groupsOf } from "../formats/template.ts";
 import type { Defaults } from "./answers.ts";
 import type { CompiledRule } from "./rule.ts";
@@ -24,7 +25,7 @@ export function placeholdersFor(rule: CompiledRule, name: string): Placeholders 
     if (group === undefined) return `${name}.`;
     if (match.kind !== "pattern") return match.name === "" ? name : name.slice(0, -match.name.length - 1);
     spans ??= rule.matcher!.spans(name.toLowerCase());
-    return spans[2 * group] >= 0 ? name.slice(spans[2 * group], spans[2 * group + 1]) : "";
+    return captured(name, spans, group) ?? "";
   };
 }
 

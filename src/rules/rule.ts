@@ -14,6 +14,9 @@ export interface Client {
   readonly transport: Transport;
 }
 
+const EVERY_TYPE = -1;
+const NO_TYPE = -2;
+
 /** A definition in service. What every query reads is held here, one step from the index. */
 export class CompiledRule {
   readonly definition: RuleDefinition;
@@ -28,8 +31,8 @@ export class CompiledRule {
   hits = 0;
   /** The answer for the type asked last, if it has no placeholders. */
   keptAnswer: Answer | undefined = undefined;
-  keptType = -1;
-  /** The first type that it matches, or -1 if it matches all. */
+  keptType: number = NO_TYPE;
+  /** The first type that it matches, or one of the two marks. */
   readonly #type: number;
 
   constructor(definition: RuleDefinition, id: number, order: number, zone?: Zone) {
@@ -40,7 +43,7 @@ export class CompiledRule {
     this.extras = definition.extras;
     this.matcher = definition.match.kind === "pattern" ? new Matcher(definition.match.pattern) : undefined;
     this.zone = zone;
-    this.#type = definition.types ? definition.types[0] ?? -2 : -1;
+    this.#type = definition.types ? definition.types[0] ?? NO_TYPE : EVERY_TYPE;
   }
 
   /** Where it is written, if in a file. */
@@ -59,7 +62,7 @@ export class CompiledRule {
   }
 
   matchesType(type: number): boolean {
-    return this.#type === type || this.#type === -1 || this.definition.types!.includes(type);
+    return this.#type === type || this.#type === EVERY_TYPE || this.definition.types!.includes(type);
   }
 
   /** The plain test of a name. The index gives the same result faster. */
@@ -77,6 +80,20 @@ export class CompiledRule {
     if (extras.fault === "truncate" && this.action === undefined && transport !== "udp") return false;
     return !this.isSpent && (extras.transports?.includes(transport) ?? true) &&
       (!extras.clients || inNetworks(extras.clients, ip));
+  }
+
+  /** An update is for its zone's rule, and for the rules above it that fail, delay or spoil every type. */
+  takesUpdate(zone: string): boolean {
+    return this.zone
+      ? this.zone.origin === zone
+      : this.#type === EVERY_TYPE && (this.action?.kind ?? "fail") === "fail";
+  }
+
+  /** Whether it has records for this very name, which it matches, and they never change. Such names are few. */
+  listsName(name: string): boolean {
+    const action = this.action;
+    if (action?.kind === "zone") return !action.allowUpdate && !this.zone!.isSigned && this.zone!.tree.nodes.has(name);
+    return action?.kind === "respond" && this.definition.match.kind === "exact";
   }
 
   get givesAlias(): boolean {

@@ -2,6 +2,7 @@
 import { parentOf } from "../dns/name.ts";
 import type { TsigSecret } from "../dns/tsig.ts";
 import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
+import { KeptReplies } from "./kept_replies.ts";
 import { type Client, CompiledRule } from "./rule.ts";
 import { RuleIndex } from "./rule_index.ts";
 import { Zone, type ZoneHost } from "./zone/zone.ts";
@@ -25,11 +26,14 @@ export class RuleSet {
   readonly definitions: Definitions;
   readonly random: () => number;
   index: RuleIndex = new RuleIndex();
+  /** Emptied whenever the rules change. */
+  kept: KeptReplies = new KeptReplies();
   readonly #options: RuleSetOptions;
   #rules: CompiledRule[] = [];
   #lastId = 0;
   #lowestOrder = 0;
-  #parents: Set<string> | undefined;
+  /** The ancestors of the names that rules answer, each with the order of the first such rule. */
+  #parents: Map<string, number> | undefined;
 
   /**
    * With `previous`, zones keep their keys and their serials go on. `keep` is for a reload: added rules
@@ -86,7 +90,7 @@ export class RuleSet {
     );
     this.#rules = rules.concat(this.#rules);
     for (let i = rules.length - 1; i >= 0; i--) this.index.add(rules[i]);
-    this.#parents = undefined;
+    this.#forget();
     return rules;
   }
 
@@ -96,26 +100,31 @@ export class RuleSet {
     this.#rules = remaining;
     this.index = new RuleIndex();
     for (const rule of remaining) this.index.add(rule);
-    this.#parents = undefined;
+    this.#forget();
     return true;
   }
 
-  /** Whether a rule answers the name under some type, or answers a name below it. */
-  exists(name: string, client: Client): boolean {
-    return (this.#parents ??= this.#findParents()).has(name) ||
-      this.index.first(name, (rule) => rule.makesNamesExist && rule.admits(client)) !== undefined;
+  #forget(): void {
+    this.#parents = undefined;
+    this.kept = new KeptReplies();
   }
 
-  #findParents(): Set<string> {
-    const parents = new Set<string>();
+  /** Whether a rule above `order` answers the name under some type, or answers a name below it. */
+  exists(name: string, client: Client, order = Infinity): boolean {
+    return ((this.#parents ??= this.#findParents()).get(name) ?? Infinity) < order ||
+      this.index.first(
+          name,
+          (rule) => rule.order < order && !rule.zone && rule.makesNamesExist && rule.admits(client),
+        ) !== undefined;
+  }
+
+  #findParents(): Map<string, number> {
+    const parents = new Map<string, number>();
     for (const rule of this.#rules) {
       const { match } = rule.definition;
       if (match.kind === "pattern" || !rule.makesNamesExist) continue;
-      for (
-        let name = match.kind === "wildcard" ? match.name : parentOf(match.name);
-        !parents.has(name);
-        name = parentOf(name)
-      ) parents.add(name);
+      let name = match.kind === "wildcard" ? match.name : parentOf(match.name);
+      for (; !parents.has(name); name = parentOf(name)) parents.set(name, rule.order);
     }
     return parents;
   }

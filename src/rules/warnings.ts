@@ -4,6 +4,7 @@ import { typeName } from "../dns/records/table.ts";
 import { printMatch } from "../formats/match.ts";
 import { PatternTooSlow } from "./backtrack.ts";
 import type { CompiledRule } from "./rule.ts";
+import { RuleIndex } from "./rule_index.ts";
 import type { RuleSet } from "./rule_set.ts";
 
 /** Whether the rule ends the search whenever its name and type match. */
@@ -27,7 +28,7 @@ function covers(
 }
 
 function hiderOf(
-  set: RuleSet,
+  earlier: RuleIndex,
   twins: readonly CompiledRule[],
   rule: CompiledRule,
   type: number | undefined,
@@ -39,10 +40,9 @@ function hiderOf(
     ? `x.${match.name}`
     : match.name;
   const hides = (other: CompiledRule): boolean =>
-    other.order < rule.order && isUnconditional(other) &&
     (type === undefined ? !other.definition.types : other.matchesType(type)) && covers(other, rule);
   try {
-    return set.index.first(sample, hides) ?? twins.find(hides);
+    return earlier.first(sample, hides) ?? twins.find(hides);
   } catch (error) {
     if (error instanceof PatternTooSlow) return undefined;
     throw error;
@@ -51,12 +51,15 @@ function hiderOf(
 
 export function warningsOf(set: RuleSet): Problem[] {
   const warnings: Problem[] = [];
+  /** The rules so far that can hide another, and those with a pattern by its text. */
+  const earlier = new RuleIndex();
   const byPattern = new Map<string, CompiledRule[]>();
-  for (const rule of set.rules) {
+  // The rules of other files are made by matchd, and their order is not the user's to change.
+  for (const rule of set.definitions.format === "registry" ? set.rules : []) {
     const { file, line, column, match, types } = rule.definition;
     const warn = (message: string): number => warnings.push({ file, line, column, message });
     const twins = match.kind === "pattern" ? byPattern.get(match.pattern.text) ?? [] : [];
-    const hiders = (types ?? [undefined]).map((type) => hiderOf(set, twins, rule, type));
+    const hiders = (types ?? [undefined]).map((type) => hiderOf(earlier, twins, rule, type));
     const hider = hiders.find(Boolean);
     if (hider) {
       const what = hiders.every(Boolean)
@@ -68,8 +71,9 @@ export function warningsOf(set: RuleSet): Problem[] {
         } first: move it above that rule`,
       );
     }
+    if (isUnconditional(rule)) earlier.add(rule);
     if (match.kind !== "pattern") continue;
-    twins.push(rule);
+    if (isUnconditional(rule)) twins.push(rule);
     byPattern.set(match.pattern.text, twins);
     if (!rule.matcher!.isLinear) {
       warn(

@@ -1,12 +1,14 @@
 /** Turns a finished resolution into messages. */
 import { FLAG, isTransfer, MAX_MESSAGE_SIZE } from "../dns/protocol.ts";
+import type { Query } from "../dns/query.ts";
 import { type Answer, LOCAL_FLAGS, makeAnswer, writeReply, writeTransfer } from "../dns/reply.ts";
+import type { Transport } from "../formats/rule_types.ts";
 import { withWrongQuestion } from "./faults.ts";
 import type { Resolution } from "./resolution.ts";
 
 const TRUNCATED = makeAnswer({ flags: LOCAL_FLAGS | FLAG.TC });
 
-export function sizeLimit({ transport, query }: Resolution): number {
+export function sizeLimit(query: Query, transport: Transport): number {
   return transport === "udp" ? query.udpSize : MAX_MESSAGE_SIZE;
 }
 
@@ -20,7 +22,7 @@ export function writeMessages(resolution: Resolution, answer: Answer, reserve = 
   const { fault, override, transport } = resolution;
   if (override) return override;
   const query = fault === "wrong_question" ? withWrongQuestion(resolution.query) : resolution.query;
-  const limit = sizeLimit(resolution) - reserve;
+  const limit = sizeLimit(query, transport) - reserve;
   const streams = isTransfer(query.type) && answer.answer.length > 1 && (transport === "tcp" || transport === "tls");
   return streams
     ? writeTransfer(query, answer, limit)

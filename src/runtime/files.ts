@@ -8,6 +8,7 @@ import {
   renameSync,
   rmSync,
   statSync,
+  write,
   writeFileSync,
 } from "node:fs";
 import { homedir } from "node:os";
@@ -19,6 +20,7 @@ import { errorCode } from "./sockets.ts";
 const REASONS: Record<string, string> = {
   ENOENT: "There is no such file or folder: check the path",
   ENOTDIR: "Part of the path is not a folder: check the path",
+  EEXIST: "A file is where a folder should be: use another path",
   EISDIR: "It is a folder: name a file in it",
   EACCES: "Permission is denied: change the file's mode, or use another path",
   EROFS: "The disk is read-only: use another path",
@@ -31,6 +33,17 @@ export function fileErrorReason(error: unknown): string {
 
 export function expandHome(path: string): string {
   return /^~([/\\]|$)/.test(path) ? homedir() + path.slice(1) : path;
+}
+
+/** Writes some of the bytes without holding up the thread, and gives how many. */
+export function writeSome(descriptor: number, bytes: Uint8Array): Promise<number> {
+  // On Deno, `node:fs` writes to these two at once, and so waits for a pipe that nobody reads.
+  const { Deno } = globalThis as { Deno?: Record<"stdout" | "stderr", { write(bytes: Uint8Array): Promise<number> }> };
+  const standard = [undefined, Deno?.stdout, Deno?.stderr][descriptor];
+  if (standard) return standard.write(bytes);
+  return new Promise((resolve, reject) =>
+    write(descriptor, bytes, 0, bytes.length, null, (error, count) => error ? reject(error) : resolve(count))
+  );
 }
 
 const CHUNK = 65536;

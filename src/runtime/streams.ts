@@ -42,12 +42,15 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
   });
   const close = (): Promise<void> =>
     new Promise((resolve) => {
+      // The port is free once close() returns. Deno calls back on a timer, which is most of the life of a short mock.
       server.close(() => resolve());
+      if (open.size === 0) resolve();
       for (const socket of open) socket.destroy();
     });
   return new Promise((resolve, reject) => {
     // Once it listens, an error is a failed accept, which costs that one connection.
-    server.on("error", reject).listen({ host: ip, port, backlog: 2 * MAX_CONNECTIONS }, () => {
+    const fail = (error: Error): void => server.listening ? undefined : void server.close(() => reject(error));
+    server.on("error", fail).listen({ host: ip, port, backlog: 2 * MAX_CONNECTIONS }, () => {
       resolve({ port: (server.address() as AddressInfo).port, close });
     });
   });

@@ -59,7 +59,9 @@ class Connection {
   #pump(): void {
     const socket = this.#socket;
     if (socket.destroyed) return;
-    for (let message; this.#hasRoom && (message = this.#deframer.next());) this.#answer(message);
+    let answered = 0;
+    for (let message; this.#hasRoom && (message = this.#deframer.next()); answered++) this.#answer(message);
+    if (answered > 0 && !this.#writing) this.activeAt = performance.now();
     if (this.#hasRoom) socket.resume();
     else socket.pause();
     if (this.#writing) return;

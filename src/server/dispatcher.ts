@@ -2,7 +2,7 @@
 import { copy } from "../dns/bytes.ts";
 import { messageOf } from "../dns/errors.ts";
 import { RCODE } from "../dns/protocol.ts";
-import { readQuery } from "../dns/query.ts";
+import { type Query, readQuery } from "../dns/query.ts";
 import { type Answer, failure, writeReply } from "../dns/reply.ts";
 import type { Transport } from "../formats/rule_types.ts";
 import { after, type Eventually } from "../rules/eventually.ts";
@@ -45,6 +45,19 @@ export class Dispatcher {
       if (exchange) this.#journal!.end(exchange, []);
       return SILENCE;
     }
+    // A journal has to learn of the rule, so a server that keeps one always asks the rules.
+    const kept = exchange === undefined ? this.rules.kept.reply(query, sizeLimit(query, transport)) : undefined;
+    return kept ?? this.#resolve(query, ip, port, transport, exchange);
+  }
+
+  #resolve(
+    query: Query,
+    ip: string,
+    port: number,
+    transport: Transport,
+    exchange: Exchange | undefined,
+  ): Eventually<Outgoing> {
+    const { bytes } = query;
     const resolution = new Resolution(this.rules, this.#forwarder, query, ip, port, transport);
     try {
       if (this.#forwarder.probes.catches(query.name)) {
@@ -52,7 +65,10 @@ export class Dispatcher {
       }
       if (query.signed) query.bytes = copy(bytes);
       const answer = query.signed ? undefined : resolution.run();
-      if (answer !== undefined && !(answer instanceof Promise)) return this.#send(resolution, answer, exchange);
+      if (answer !== undefined && !(answer instanceof Promise)) {
+        if (exchange === undefined && resolution.isFixed(answer)) this.rules.kept.keep(query, answer, resolution.rule!);
+        return this.#send(resolution, answer, exchange);
+      }
       query.bytes = copy(bytes);
       if (exchange) this.#journal!.progress(exchange, resolution);
       const outgoing = answer?.then((answer) => this.#send(resolution, answer, exchange)) ??
@@ -69,7 +85,7 @@ export class Dispatcher {
     if (resolution.delay > 0 || !isOrdinary(resolution)) {
       return this.#sendMessages(resolution, answer, writeMessages(resolution, answer), exchange);
     }
-    const reply = writeReply(resolution.query, answer, sizeLimit(resolution));
+    const reply = writeReply(resolution.query, answer, sizeLimit(resolution.query, resolution.transport));
     if (exchange !== undefined || this.#recorder !== undefined) this.#note(resolution, answer, [reply], exchange);
     return reply;
   }
@@ -95,7 +111,7 @@ export class Dispatcher {
   #sendError(resolution: Resolution, error: unknown, exchange: Exchange | undefined): Outgoing {
     if (!this.#closed) this.#forwarder.warn(`SERVFAIL: ${messageOf(error)}`);
     const answer = failure(RCODE.SERVFAIL, messageOf(error));
-    const reply = writeReply(resolution.query, answer, sizeLimit(resolution));
+    const reply = writeReply(resolution.query, answer, sizeLimit(resolution.query, resolution.transport));
     if (exchange) this.#journal!.end(exchange, [reply], resolution, answer);
     return reply;
   }

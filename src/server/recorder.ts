@@ -1,4 +1,5 @@
 /** Keeps the answers that came from upstreams, and saves them as it goes. */
+import { messageOf } from "../dns/errors.ts";
 import { SECTIONS } from "../dns/message.ts";
 import { showName } from "../dns/name.ts";
 import { CLASS, MAX_TTL } from "../dns/protocol.ts";
@@ -18,16 +19,19 @@ const SAVE_DELAY = 250;
 const RETRY_DELAY = 2000;
 
 export class Recorder {
-  readonly recording: Recording;
+  recording: Recording = new Recording();
   readonly #file: string | undefined;
   readonly #warn: Warn;
+  /** The file as this recorder last wrote it, and what has been recorded since. */
+  #saved: string | undefined;
+  #unsaved: Parameters<Recording["add"]>[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   /** Throws if the file is there and is no recording. */
   constructor(file: string | undefined, warn: Warn) {
     this.#file = file;
     this.#warn = warn;
-    this.recording = file !== undefined && fileExists(file) ? Recording.continuing(loadSource(file)) : new Recording();
+    if (file !== undefined) this.#catchUp(file);
   }
 
   add({ name, type, class: klass }: Query, reply: Answer): void {
@@ -50,34 +54,52 @@ export class Recorder {
         "The recording has reached the limit of what can be replayed (64 MiB, or 1,000,000 records): start another",
       );
     }
-    if (this.recording.add(name, type, { rcode: reply.rcode, answer, authority, additional })) {
-      this.#saveSoon(SAVE_DELAY);
-    }
+    const recorded = { rcode: reply.rcode, answer, authority, additional };
+    if (!this.recording.add(name, type, recorded) || this.#file === undefined) return;
+    this.#unsaved.push([name, type, recorded]);
+    this.#saveSoon(SAVE_DELAY);
   }
 
   #saveSoon(delay: number): void {
-    if (this.#file === undefined) return;
     this.#timer ??= setTimeout(() => {
       try {
         this.save();
       } catch (error) {
-        this.#warn((error as ServerError).message);
+        this.#warn(messageOf(error));
         this.#saveSoon(RETRY_DELAY);
       }
     }, delay);
   }
 
+  /** Takes in what a person or another recorder has written to the file since, so that saving does not undo it. */
+  #catchUp(file: string): void {
+    const source = fileExists(file) ? loadSource(file) : undefined;
+    if (!source || source.text === this.#saved) return;
+    this.recording = Recording.continuing(source);
+    for (const question of this.#unsaved) this.recording.add(...question);
+  }
+
   save(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
+    if (this.#file === undefined) return;
     try {
-      if (this.#file !== undefined) writeAtomically(this.#file, this.recording.print());
+      this.#catchUp(this.#file);
+      const text = this.recording.print();
+      writeAtomically(this.#file, text);
+      [this.#saved, this.#unsaved] = [text, []];
     } catch (error) {
       throw new ServerError(`Cannot save the recording to ${this.#file}. ${fileErrorReason(error)}`);
     }
   }
 
+  /** If the file cannot take the last answers, they go beside it. */
   close(): void {
-    if (this.#timer !== undefined) this.save();
+    try {
+      if (this.#unsaved.length > 0) this.save();
+    } catch (error) {
+      writeAtomically(`${this.#file}.unsaved`, this.recording.print());
+      throw new ServerError(`${messageOf(error)}\nIt was saved to ${this.#file}.unsaved instead.`);
+    }
   }
 }

@@ -25,6 +25,9 @@ import { throttled } from "./warnings.ts";
 
 export const DEFAULT_HISTORY = 10_000;
 
+/** A longer timer fires at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
 class Service implements Controls {
   readonly #plan: Plan;
   readonly #sockets = pickSockets();
@@ -177,7 +180,7 @@ class Service implements Controls {
       const watch = (exchange: Exchange): void => {
         if (matches(exchange) && found.push(exchange)) end();
       };
-      const timer = setTimeout(end, timeout);
+      const timer = setTimeout(end, Math.min(timeout, LONGEST_TIMER));
       this.#journal.watchers.add(watch);
       this.#waits.add(end);
     });

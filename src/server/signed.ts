@@ -5,7 +5,7 @@ import { type Answer, failure } from "../dns/reply.ts";
 import { appendTsig, splitTsig, TSIG_ERROR, tsigErrorName, TsigExchange, tsigSize } from "../dns/tsig.ts";
 import type { Resolution } from "../rules/resolution.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
-import { writeMessages } from "../rules/write_out.ts";
+import { sizeLimit, writeMessages } from "../rules/write_out.ts";
 import { nowInSeconds } from "../runtime/clock.ts";
 
 export interface Written {
@@ -24,7 +24,11 @@ async function verifyAndAnswer(rules: RuleSet, resolution: Resolution): Promise<
   if (!key || !exchange || error === TSIG_ERROR.BADKEY || error === TSIG_ERROR.BADSIG) {
     // The client has not shown that it holds the key, so the reply is not signed (section 5.3.2).
     const unsigned = { ...tsig, error, mac: new Uint8Array(0), other: new Uint8Array(0) };
-    return { answer, messages: writeMessages(resolution, answer).map((message) => appendTsig(message, unsigned)) };
+    const withTsig = (message: Uint8Array): Uint8Array => {
+      const whole = appendTsig(message, unsigned);
+      return whole.length <= sizeLimit(resolution.query, resolution.transport) ? whole : message;
+    };
+    return { answer, messages: writeMessages(resolution, answer).map(withTsig) };
   }
   const messages = writeMessages(resolution, answer, tsigSize(key));
   if (resolution.override) return { answer, messages };

@@ -1,16 +1,18 @@
 /** Checks what a handler returned, and makes an answer of it. */
 import { Buffer } from "node:buffer";
 import dnsPacket, { type Answer as PacketRecord } from "dns-packet";
+import { toPunycode } from "../client/records.ts";
 import { compareBytes, concat, copy, utf8 } from "../dns/bytes.ts";
-import { TextError } from "../dns/errors.ts";
+import { quote, TextError } from "../dns/errors.ts";
 import { printString } from "../dns/escapes.ts";
 import { tryReadMessage } from "../dns/message.ts";
 import { parseName } from "../dns/name.ts";
-import { MAX_MESSAGE_SIZE, parseSeconds, RCODE, TYPE } from "../dns/protocol.ts";
+import { FLAG, MAX_MESSAGE_SIZE, parseSeconds, RCODE, RCODE_MASK, TYPE } from "../dns/protocol.ts";
 import { ASKED, type WireRecord, wireRecord } from "../dns/record.ts";
 import { dataFault, encodeText } from "../dns/records/data.ts";
 import { isDataType, parseType, typeName } from "../dns/records/table.ts";
-import { makeAnswer } from "../dns/reply.ts";
+import { LOCAL_FLAGS, makeAnswer } from "../dns/reply.ts";
+import { suggest } from "../dns/suggest.ts";
 import type { Call, Handled } from "../formats/definitions.ts";
 import { parseRcode } from "../formats/rule.ts";
 import { negative } from "../rules/answers.ts";
@@ -27,8 +29,15 @@ function survived(given: unknown, read: unknown): boolean {
   return plain(given) === plain(read);
 }
 
+const NAME_FIELDS = ["exchange", "target", "mname", "rname", "replacement", "mbox", "nextDomain", "signersName"];
+
 /** `dns-packet` writes whatever it is given, so its work is read back and compared. */
-function encodeFields(type: number, data: unknown): Uint8Array {
+function encodeFields(type: number, fields: unknown): Uint8Array {
+  const data = Object.fromEntries(
+    Object.entries(fields as object).map((
+      [key, value],
+    ) => [key, NAME_FIELDS.includes(key) && typeof value === "string" ? toPunycode(value) : value]),
+  );
   const bytes = dnsPacket.encode({ answers: [{ name: ".", type: typeName(type), data } as PacketRecord] });
   const record = tryReadMessage(bytes)?.answer[0];
   if (
@@ -61,6 +70,17 @@ function encodeData(type: number, data: unknown): Uint8Array {
 /** Nothing computed should be cached unless the handler says so. `dns-packet` has the same default. */
 const DEFAULT_TTL = 0;
 
+const RECORD_KEYS = ["name", "type", "ttl", "data", "class", "flush"];
+/** Those of a decoded query are taken too, so that a handler can spread it into its reply. */
+const REPLY_KEYS = ["rcode", "answers", "authorities", "additionals", "flags", "id", "type", "opcode", "questions"];
+
+function refuseUnknownKeys(value: object, keys: string[]): void {
+  const unknown = Object.keys(value).find((key) => !keys.includes(key) && !key.startsWith("flag_"));
+  if (unknown) {
+    throw new TextError(`The key ${quote(unknown)} of the result is not understood: ${suggest(unknown, keys)}`);
+  }
+}
+
 function toRecords(list: unknown, call: Call): WireRecord[] {
   if (!Array.isArray(list)) {
     throw new TextError('Records must be in a list: return one such as [{ type: "A", data: "10.0.0.1" }]');
@@ -68,6 +88,10 @@ function toRecords(list: unknown, call: Call): WireRecord[] {
   return list.filter((record) => record?.type !== "OPT").map((record) => {
     if (record?.data === undefined) {
       throw new TextError('A record has no data: give it like { type: "A", data: "10.0.0.1" }');
+    }
+    refuseUnknownKeys(record, RECORD_KEYS);
+    if ((record.class ?? "IN") !== "IN") {
+      throw new TextError("Only class IN is served: return the whole message as bytes for another");
     }
     const type = record.type === undefined ? call.type : parseType(record.type);
     const name = record.name === undefined ? call.name : parseName(record.name);
@@ -96,15 +120,15 @@ export function toHandled(result: unknown, call: Call): Handled {
       : "data" in result
       ? { answers: [result] }
       : result) as Record<string, unknown>;
-  if (!["rcode", "answers", "authorities", "additionals"].some((key) => key in parts)) {
-    throw new TextError("The result is not understood: return records, an rcode, { rcode, answers }, bytes or nothing");
-  }
-  const rcode = parseRcode(String(parts.rcode ?? RCODE.NOERROR));
+  refuseUnknownKeys(parts, REPLY_KEYS);
+  // dns-packet has the rcode in the flags.
+  const given = Number(parts.flags ?? 0);
+  const rcode = parseRcode(String(parts.rcode ?? RCODE.NOERROR)) || given & RCODE_MASK;
+  const flags = LOCAL_FLAGS | (given & (FLAG.TC | FLAG.AD));
   const [answer, authority, additional] = [parts.answers, parts.authorities, parts.additionals].map((list) =>
     toRecords(list ?? [], call)
   );
   const isBare = answer.length + authority.length + additional.length === 0;
-  return isBare && (rcode === RCODE.NOERROR || rcode === RCODE.NXDOMAIN)
-    ? negative(rcode, call.name)
-    : makeAnswer({ rcode, answer, authority, additional });
+  const isNegative = isBare && (rcode === RCODE.NOERROR || rcode === RCODE.NXDOMAIN);
+  return makeAnswer({ ...isNegative ? negative(rcode, call.name) : { rcode, answer, authority, additional }, flags });
 }

@@ -1,7 +1,8 @@
 /** A stand-in for `dns.lookup`, which asks the operating system and ignores `setServers`. */
 import type { LookupAddress, LookupOptions } from "node:dns";
-import { isIP, type LookupFunction } from "node:net";
+import { isIP } from "node:net";
 import { query } from "../client/query.ts";
+import type { MockDns } from "./types.ts";
 
 const FAMILIES: Record<string, number[]> = { 4: [4], IPv4: [4], 6: [6], IPv6: [6] };
 
@@ -22,8 +23,8 @@ async function addressesOf(server: string, hostname: string, options: LookupOpti
   throw Object.assign(new Error(`getaddrinfo ${code} ${hostname}`), { code, syscall: "getaddrinfo", hostname });
 }
 
-export function lookupAt(server: string): LookupFunction {
-  return (hostname, given: unknown, last) => {
+export function lookupAt(server: string): MockDns["lookup"] {
+  return (hostname: string, given: unknown, last?: unknown) => {
     const callback = (typeof given === "function" ? given : last) as (
       error: Error | null,
       address?: unknown,

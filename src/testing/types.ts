@@ -1,7 +1,6 @@
 /** The public types of the mock. */
 import type { Resolver } from "node:dns/promises";
 import type { LookupFunction } from "node:net";
-import type { Answer } from "dns-packet";
 import type { Packet } from "../client/packet.ts";
 import type {
   EndpointSpec,
@@ -31,13 +30,25 @@ export interface QueryContext {
   readonly transport: Transport;
 }
 
-/** A record in the shape of `dns-packet`, whose `data` may also be zone text. `name` and `type` default to the query's. */
-export type HandlerRecord = Answer | { name?: string; type?: string; ttl?: number; data: string | Uint8Array };
+/** A record in the shape of `dns-packet`. */
+export interface HandlerRecord {
+  /** The default is the name that was asked. */
+  name?: string;
+  /** The default is the type that was asked. */
+  type?: string;
+  /** The default is 0. */
+  ttl?: number;
+  /** Only `IN` is served. */
+  class?: string;
+  /** The fields as `dns-packet` has them, zone text, or bytes. */
+  data?: unknown;
+}
 
 /** Records, a whole reply, an rcode, raw bytes to send, or nothing for silence. */
 export type HandlerResult =
-  | readonly HandlerRecord[]
+  | OneOrMore<HandlerRecord>
   | {
+    flags?: number;
     rcode?: string | number;
     answers?: readonly HandlerRecord[];
     authorities?: readonly HandlerRecord[];
@@ -67,9 +78,84 @@ export type RecordValue =
   | readonly string[]
   | (Exclude<ResponseSpec, string | number> & { minimum: number | string });
 
+/** The record types, for the keys of a records map. */
+export type TypeName =
+  | `TYPE${number}`
+  | "A"
+  | "AAAA"
+  | "AFSDB"
+  | "APL"
+  | "AVC"
+  | "CAA"
+  | "CDNSKEY"
+  | "CDS"
+  | "CERT"
+  | "CNAME"
+  | "CSYNC"
+  | "DHCID"
+  | "DLV"
+  | "DNAME"
+  | "DNSKEY"
+  | "DS"
+  | "EID"
+  | "EUI48"
+  | "EUI64"
+  | "GID"
+  | "GPOS"
+  | "HINFO"
+  | "HIP"
+  | "HTTPS"
+  | "ISDN"
+  | "KEY"
+  | "KX"
+  | "L32"
+  | "L64"
+  | "LOC"
+  | "LP"
+  | "MB"
+  | "MD"
+  | "MF"
+  | "MG"
+  | "MINFO"
+  | "MR"
+  | "MX"
+  | "NAPTR"
+  | "NID"
+  | "NIMLOC"
+  | "NINFO"
+  | "NS"
+  | "NSAP-PTR"
+  | "NSEC"
+  | "NSEC3"
+  | "NSEC3PARAM"
+  | "OPENPGPKEY"
+  | "PTR"
+  | "PX"
+  | "RKEY"
+  | "RP"
+  | "RRSIG"
+  | "RT"
+  | "SIG"
+  | "SMIMEA"
+  | "SOA"
+  | "SPF"
+  | "SRV"
+  | "SSHFP"
+  | "SVCB"
+  | "TA"
+  | "TALINK"
+  | "TLSA"
+  | "TXT"
+  | "UID"
+  | "UINFO"
+  | "URI"
+  | "WKS"
+  | "X25"
+  | "ZONEMD";
+
 /** Values by name and type, such as `{ "shop.test": { a: "10.0.0.1", mx: ["mail.shop.test"] } }`. */
 export type RecordsMap = Readonly<
-  Record<string, Readonly<Record<string, OneOrMore<RecordValue>>> & { length?: never }>
+  Record<string, { readonly [Type in TypeName | Lowercase<TypeName>]?: OneOrMore<RecordValue> }>
 >;
 
 /** How to start a mock. Rules are tried in the order `rules`, `records`, `file`. */
@@ -128,7 +214,9 @@ export interface MockDns extends AsyncDisposable {
   /** For the option of `Deno.resolveDns`. */
   readonly nameServer: { ipAddr: string; port: number };
   /** For the option of `net.connect`, `http.Agent` and undici. */
-  readonly lookup: LookupFunction;
+  readonly lookup:
+    & LookupFunction
+    & ((hostname: string, callback: (error: Error | null, address: string, family: number) => void) => void);
   /** A new resolver that asks only the mock. It has its own, empty cache. */
   resolver(options?: { timeout?: number; tries?: number }): Resolver;
   /** Puts rules ahead of all earlier ones, in the order given. A bad rule throws, and nothing changes. */

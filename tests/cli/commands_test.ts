@@ -49,6 +49,7 @@ test("a mistake on the command line gets a cure and exit 2", async (defer) => {
       ["start --log-format jsno", '--log-format: "jsno"'],
       ["explain", "NAME is missing"],
       ["query a.test MXX", 'did you mean "MX"'],
+      ["--verbose start", "command comes first"],
       ["stop now", "not expected"],
       ["--registry x", "command is missing"],
       ["system-setup a;b", "not a plain domain"],

@@ -186,3 +186,19 @@ test("the log is rotated, and logs -f follows it across that", async (defer) => 
     statSync(path(".matchd/matchd.log")).size < 10000 && statSync(path(".matchd/matchd.log.1")).size <= 5 * 2 ** 20,
   );
 });
+
+test("restart adds to the flags that the server had and spares it when a new port is taken, and explain sees them", async (defer) => {
+  const { matchd } = cliOn(defer, undefined, {
+    "a.yml": rules("10.0.0.1"),
+    "b.yml": "rules: [{ match: b.test, fail: Refused }]",
+  });
+  await matchd("start", "--registry", "a.yml", "--registry", "b.yml", ...QUIET);
+  assert.match((await matchd("restart", "--verbose")).stdout, /2 rules from .*a.yml and .*b.yml\nNothing is forwarded/);
+  assert.match((await matchd("explain", "b.test")).stdout, /rule 2 .*b.yml:1/);
+  const { pid } = await status(matchd);
+  assert.match(
+    (await matchd("restart", "--port", (await udpSocket(defer)).port)).stderr,
+    /the port is taken.*\n.*left as it is/,
+  );
+  assert.equal((await status(matchd)).pid, pid);
+});

@@ -46,13 +46,20 @@ test("a hosts file answers addresses, and PTR with the first name", () => {
 
 test("saved output of dig replays its replies, whole or as bare answers or as a transfer", async (defer) => {
   const text = '@ SOA ns ops 1 2 3 4 5\n@ NS ns\nns A 10.0.0.1\n@ MX 10 ns\nwww CNAME ns\n* TXT "a;b"\nx.y A 10.0.0.2';
-  const origin = await server(defer, [{ zone: "app.test", text, allow_transfer: "127.0.0.1" }]);
+  const origin = await server(defer, {
+    keys: [{ name: "k", secret: "c2VjcmV0" }],
+    rules: [{ zone: "app.test", text, allow_transfer: "127.0.0.1" }],
+  });
   const questions = ["www.app.test A", "app.test MX", "z.y.app.test A", "ns.app.test AAAA", "any.app.test TXT"];
   const expected = await digAll(origin.port, questions);
   const replay = async (...args) => digAll((await server(defer, await dig(origin.port, ...args))).port, questions);
   const words = questions.flatMap((line) => line.split(" "));
   assert.deepEqual(await replay(...words), expected);
-  assert.deepEqual(await replay("app.test", "AXFR"), expected);
+  assert.deepEqual(await replay("+qr", ...words), expected);
+  for (const key of [[], ["-y", "hmac-sha256:k:c2VjcmV0"]]) {
+    assert.deepEqual(await replay(...key, "app.test", "AXFR"), expected);
+  }
+  assert.deepEqual(dataOf(asker("a.test. 5 IN SOA a. b. 1 2 3 4 5\nb.test. 5 IN A 10.0.0.1")("b.test")), ["10.0.0.1"]);
   assert.deepEqual(
     (await replay("+noall", "+answer", ...words)).map(({ answer }) => answer),
     expected.map(({ answer }) => answer),

@@ -70,6 +70,14 @@ test("each mistake gives one problem at its own place", () => {
       ['match: "/a\\.test/"\n  fail: 2', /^2:13 .*use single quotes/],
       ["match: a.test\n\tfail: 2", /^3:1 .*tab/],
       ["match: a.test\n  resource_class: CNAME\n  respond: {{Name}}", /^4:\d+ .*in quotes/],
+      ["{ match: a.test, resource_class: CNAME, respond: null }", /CNAME alias: "null" is not a name/],
+      ["{ match: a.test, resource_class: CNAME, respond: 'https://b.test/' }", /is not a name/],
+      ["{ match: a.test, respond: { preference: 1, host: 'a.test,b.test' } }", /^2:52 MX host: .*is not a name/],
+      ["{ match: a.test, respond: { ip: 10.0.0.1, name: ~ } }", /is not a name/],
+      ["{ match: a.test, resource_class: HTTPS, respond: 1 . key3=abc }", /no value for port/],
+      ["{ match: a.test, resource_class: HTTPS, respond: 1 . no-default-alpn }", /add alpn/],
+      ['{ zone: a.test, text: "d DNAME a.\\nd DNAME b." }', /two DNAME/],
+      ["{ zone: a.test, text: '# a comment' }", /starts with ";"/],
       ["match:a.test", /space after each colon/],
     ]
   ) {

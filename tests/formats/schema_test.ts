@@ -84,7 +84,9 @@ test("the schema and the loader agree on each value of each key", () => {
   assert.ok(verdicts.includes(true) && verdicts.includes(false));
 });
 
-test("the FieldName type and the table of record types list the same fields", () => {
+test("the TypeScript types and the table of record types list the same types and fields", () => {
+  const types = /export type TypeName =([^;]+);/.exec(read("src/testing/types.ts"))[1].match(/(?<=")[\w-]+/g);
+  assert.deepEqual(types, [...RECORD_TYPES.values()].map(({ name }) => name).sort());
   const declared = /export type FieldName =([^;]+);/.exec(read("src/formats/rule_types.ts"))[1].match(/\w+/g);
   assert.deepEqual(
     declared,

@@ -159,3 +159,55 @@ test("two servers of one registry keep their own counts", async (defer) => {
   const registry = new Registry([{ match: "a.test", fail: "Refused", times: 1 }]);
   for (let i = 0; i < 2; i++) assert.equal((await (await server(defer, registry)).ask("a.test")).rcode, "REFUSED");
 });
+
+test("a zone or a passthrough does not deny a name that a rule above it answers", async (defer) => {
+  const { ask } = await server(defer, [
+    { match: "a.ent.app.test", respond: "10.0.0.1" },
+    { match: "a.far.test", respond: "10.0.0.1" },
+    { zone: "app.test", text: "www A 10.0.0.2" },
+    { match: "*.far.test", passthrough: "none" },
+    { match: "*", respond: "10.0.0.3" },
+  ]);
+  for (
+    const [name, rcode] of [["a.ent.app.test", "NOERROR"], ["ent.app.test", "NOERROR"], ["no.app.test", "NXDOMAIN"], [
+      "a.far.test",
+      "NOERROR",
+    ], ["b.far.test", "SERVFAIL"]]
+  ) {
+    assert.deepEqual(outcome(await ask(name, "AAAA")), [rcode], name);
+  }
+});
+
+test("append_question follows an alias wherever its options put the records", () => {
+  const ask = asker([
+    {
+      match: "a.test",
+      resource_class: "ANY",
+      append_question: { resource_class: "A", name: "other.test", section: "additional" },
+    },
+    alias("a.test", "b.test"),
+    { match: "b.test", respond: "10.0.0.1" },
+  ]);
+  assert.deepEqual(rowsOf(ask("a.test", "ANY").additionals), [["other.test", 86400, "CNAME", "b.test"], [
+    "b.test",
+    86400,
+    "A",
+    "10.0.0.1",
+  ]]);
+});
+
+test("a name that several groups share gives the one that matched, and nested counts run in linear time", () => {
+  const ask = asker([
+    { match: String.raw`/^(?:(?<h>\w+)\.one|(?<h>\w+)\.two)$/`, respond: { txt: "{{h}}" } },
+    { match: String.raw`/^(\w{1,63}-?){1,20}\.lin$/`, respond: { txt: "{{1}}" } },
+    { match: "*", respond: { txt: "other" } },
+  ]);
+  assert.deepEqual(
+    ["x.one", "y.two", "a-bc.lin", `${"a".repeat(60)}.b.lin`].map((name) => dataOf(ask(name, "TXT"))[0][0]),
+    ["x", "y", "bc", "other"],
+  );
+});
+
+test("in the root zone, @ is the root", () => {
+  assert.deepEqual(dataOf(asker([{ zone: ".", text: "@ A 10.0.0.1\nwww CNAME @" }])("www")), [".", "10.0.0.1"]);
+});

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { load } from "js-yaml";
 import { loadRegistry, serve } from "../../mod.ts";
@@ -114,10 +114,11 @@ test("an existing recording is added to, one that was edited is kept as it is, a
   await record("new", "b.example");
   assert.deepEqual(namesIn(await record("new", "a.example")), ["a.example.", "b.example."]);
   const grown = await record("edited", "a.example");
-  assert.deepEqual([grown.startsWith(edited), namesIn(grown), await record("edited", "a.example")], [true, [
-    "*.mine.example.",
-    "a.example.",
-  ], grown]);
+  assert.deepEqual([
+    grown.replace(/- name: "a.example[^]*?192.0.2.1"\n/, ""),
+    namesIn(grown),
+    await record("edited", "a.example"),
+  ], [`${edited}\n`, ["a.example.", "*.mine.example."], grown]);
   for (const [file, text] of Object.entries(others)) {
     await assert.rejects(record(file, "a.example"), /not a recording/);
     assert.equal(readFileSync(join(path, file), "utf8"), text);
@@ -126,4 +127,19 @@ test("an existing recording is added to, one that was edited is kept as it is, a
     serve({ listen: "127.0.0.1:0", record: { file: join(path, "no/folder") } }),
     /Cannot save the recording/,
   );
+});
+
+test("what others write to the file while it is recorded is kept, even if it is no longer a recording", async (defer) => {
+  const file = join(folder(defer), "saved.yml");
+  const options = { listen: "127.0.0.1:0", resolver: (await fakeUpstream(defer)).address, record: { file } };
+  const recorders = [await serve(options), await serve(options), await serve(options)];
+  for (const [i, recorder] of recorders.slice(0, 2).entries()) {
+    await udp(recorder.port, question(`n${i}.example`));
+    await recorder.close();
+  }
+  assert.equal(loadRegistry(file).size, 2);
+  writeFileSync(file, "half an edit");
+  await udp(recorders[2].port, question("n2.example"));
+  await assert.rejects(recorders[2].close(), /saved.yml.unsaved instead/);
+  assert.deepEqual([readFileSync(file, "utf8"), loadRegistry(`${file}.unsaved`).size], ["half an edit", 1]);
 });

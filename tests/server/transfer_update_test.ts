@@ -238,3 +238,15 @@ test("updates appear in history, and reset() undoes them", async () => {
   ], ["NXDOMAIN", 2]);
   await assert.rejects(query("www.app.test", "A", { ...options, key: { ...KEY, secret: WRONG } }), /BADSIG/);
 });
+
+test("a rule above the zone can fail an update", async () => {
+  await using dns = await mockDns(registry());
+  await dns.use({ match: "app.test", resource_class: "SOA", fail: "Refused" }, {
+    match: "app.test",
+    fail: "ServFail",
+    times: 1,
+  });
+  const send = async () =>
+    (await update("app.test", { add: ["new.app.test 5 TXT x"] }, { server: dns.address, key: KEY })).rcode;
+  assert.deepEqual([await send(), await send()], ["SERVFAIL", "NOERROR"]);
+});

@@ -156,7 +156,7 @@ for (const worker of [false, true]) {
         [() => Promise.reject(new Error("boom")), /handle failed for A a.test: boom/],
         [() => [{ data: "10.0.0.300" }], /not an IPv4/],
         [() => ({ ip: "10.0.0.1" }), /not understood/],
-        [() => [{ type: "MX", data: { preference: 1, exchange: `${"x".repeat(70)}.test` } }], /not valid data for MX/],
+        [() => [{ type: "MX", data: { preference: 1, exchange: `${"x".repeat(70)}.test` } }], /label of 70 bytes/],
         [() => [{ type: "MX", data: { preferense: 1, exchange: "a" } }], /not valid data for MX/],
       ]
     ) {
@@ -273,3 +273,34 @@ for (const runtime of RUNTIMES) {
     assert.equal(await output(...script(runtime, "many_mocks.mjs")), "done\n");
   });
 }
+
+test("in a records map the most specific name wins, and an alias wins over what came before", async () => {
+  await using dns = await mockDns({
+    records: {
+      "*.test": { a: "10.0.0.1" },
+      "*.b.test": { a: "10.0.0.2" },
+      "w.test": { cname: "x.b.test" },
+      "v.test": { a: "10.0.0.3" },
+    },
+  });
+  await dns.use({ "v.test": { cname: "w.test" } });
+  assert.deepEqual(dataOf(decode(await udp(dns.port, question("v.test")))), ["w.test", "x.b.test", "10.0.0.2"]);
+});
+
+test("a handler's flags and Unicode names are honoured, and its misspelt keys are not passed over", async () => {
+  await using dns = await mockDns();
+  const waiting = dns.waitFor({}, { timeout: Infinity });
+  const reply = async (handle) => await dns.use({ handle }) ?? decode(await udp(dns.port, question("a.test")));
+  const cut = await reply((query) => ({ ...query, type: "response", flags: dnsPacket.TRUNCATED_RESPONSE | 3 }));
+  assert.deepEqual([cut.rcode, cut.flag_tc, (await waiting).name], ["NXDOMAIN", true, "a.test"]);
+  assert.equal(
+    dataOf(await reply(() => ({ type: "MX", data: { preference: 1, exchange: "mañana.test" } })))[0].exchange,
+    "xn--maana-pta.test",
+  );
+  for (
+    const result of [[{ data: "10.0.0.1", tll: 5 }], { answers: [], authority: [] }, [{
+      data: "10.0.0.1",
+      class: "CH",
+    }]]
+  ) assert.equal((await reply(() => result)).rcode, "SERVFAIL");
+});

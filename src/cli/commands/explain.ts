@@ -16,10 +16,13 @@ import { RuleSet } from "../../rules/rule_set.ts";
 import { systemResolvers } from "../../server/forward/system.ts";
 import { summarize } from "../../server/rule_summary.ts";
 import { asUsage, type Command, EXIT, flagValue, UsageError } from "../command.ts";
-import { type Configuration, configure, REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";
+import { type Configuration, configure, dotDirOf, REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";
+import { inheriting } from "../daemon/inherit.ts";
+import { runningServer } from "../daemon/state.ts";
 import { say } from "../output.ts";
 import { printReply } from "../reply_text.ts";
 import { describeRegistry, loadRules } from "../rules_source.ts";
+import { START_FLAGS } from "../start_flags.ts";
 
 const NEAR_MISSES = 5;
 
@@ -53,7 +56,9 @@ export const explain: Command = {
     const transport = asUsage(() => parseChoice(flagValue(invocation, "transport") ?? "udp", TRANSPORTS));
     const ip = flagValue(invocation, "client") ?? "127.0.0.1";
     if (!parseIp(ip)) throw new UsageError(`${quote(ip)} is not an IP address: write --client 10.0.0.1`);
-    const configuration = configure(invocation);
+    // Unless a registry is named, it is the running server's answer that wants explaining.
+    const server = invocation.flags.has("registry") ? undefined : runningServer(dotDirOf(invocation));
+    const configuration = configure(inheriting(invocation, server, START_FLAGS));
     const { resolver = [], localZones = [] } = configuration;
     const rules = new RuleSet(loadRules(configuration), { now: Date.now, seed: configuration.seed });
     const forwarded: string[] = [];

@@ -1,33 +1,42 @@
-import process from "node:process";
+import { adminApi } from "../../admin/api.ts";
 import { messageOf } from "../../dns/errors.ts";
-import { fileExists } from "../../runtime/files.ts";
+import { type Endpoint, loopbackEndpoints } from "../../formats/endpoint.ts";
+import { readRegistryValue } from "../../formats/registry_tree.ts";
+import type { Settings } from "../../formats/settings.ts";
 import { ServerError } from "../../server/errors.ts";
 import { preflight } from "../../server/preflight.ts";
-import { type Command, flagValue, type Invocation, UsageError } from "../command.ts";
+import { startService } from "../../server/service.ts";
+import { type Command, flagValue, UsageError } from "../command.ts";
 import { configure, dotDirOf } from "../configuration.ts";
+import { inheriting } from "../daemon/inherit.ts";
 import { runningServer, type State } from "../daemon/state.ts";
-import { parseInvocation } from "../flags.ts";
 import { loadRules } from "../rules_source.ts";
-import { START_FLAGS, startServer, STAYS_ATTACHED } from "./start.ts";
+import { START_FLAGS } from "../start_flags.ts";
+import { startServer } from "./start.ts";
 import { stopServer } from "./stop.ts";
 
-/** The flags of the running server, whose paths are relative to where it was started. */
-function sameAgain(state: State): Invocation {
-  if (fileExists(state.cwd)) process.chdir(state.cwd);
-  const { flags } = parseInvocation("restart", restart, state.args);
-  return { operands: [], flags: new Map([...flags].filter(([name]) => !STAYS_ATTACHED.includes(name))) };
+/** Binds, for a moment, the ports that the running server does not hold already. */
+async function tryNewPorts(settings: Settings, { endpoints, admin: adminUrl = "" }: State): Promise<void> {
+  const isNew = ({ port }: Endpoint): boolean =>
+    ![...endpoints, adminUrl].some((url) => new RegExp(`:${port}(/|$)`).test(url));
+  const listen = [...(settings.listen ?? loopbackEndpoints()).filter(isNew), ...loopbackEndpoints(0)];
+  const admin = settings.admin && isNew(settings.admin) ? settings.admin : undefined;
+  const trial = await startService(
+    { definitions: readRegistryValue([]), settings: { ...settings, listen, admin, resolver: [] } },
+    {},
+    adminApi,
+  );
+  await trial.controls.close();
 }
 
 export const restart: Command = {
-  summary: "Check the files, then stop and start the server, by default with the flags that it had",
+  summary: "Check the files, then stop and start the server, with the flags that it had and any new ones",
   flags: START_FLAGS,
-  example: "matchd restart",
+  example: "matchd restart --verbose",
   async run(given) {
     const dotDir = dotDirOf(given);
     const running = runningServer(dotDir);
-    const invocation = running && [...given.flags.keys()].every((name) => name === "config")
-      ? sameAgain(running)
-      : given;
+    const invocation = inheriting(given, running, START_FLAGS);
     try {
       const settings = configure(invocation);
       await preflight({
@@ -35,6 +44,7 @@ export const restart: Command = {
         settings,
         record: { file: flagValue(invocation, "record-file") },
       });
+      if (running) await tryNewPorts(settings, running);
     } catch (error) {
       throw running && !(error instanceof UsageError)
         ? new ServerError(`${messageOf(error)}\nThe running server was left as it is.`)

@@ -1,5 +1,4 @@
 /** Tells a process from a later one that was given the same pid. */
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import process from "node:process";
 
@@ -22,7 +21,8 @@ function ask(pid: number): string | undefined {
   const [program, ...args] = process.platform === "win32"
     ? ["powershell", "-NoProfile", "-Command", `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().Ticks`]
     : ["/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid)];
-  return execFileSync(program, args, {
+  // Loaded only here, because it would slow every start on Linux.
+  return process.getBuiltinModule("node:child_process").execFileSync(program, args, {
     encoding: "utf8",
     stdio: ["ignore", "pipe", "ignore"],
     env: { ...process.env, LC_ALL: "C", TZ: "UTC" },

@@ -1,5 +1,4 @@
 /** Starts this same program again in the background, and waits for its word. */
-import { spawn } from "node:child_process";
 import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
@@ -47,6 +46,7 @@ function openLog(dotDir: string): number {
 }
 
 export async function launch(dotDir: string, args: readonly string[]): Promise<Report> {
+  const { spawn } = await import("node:child_process");
   const reportPath = join(dotDir, `start.${crypto.randomUUID()}.json`);
   // What the runtime itself prints, such as a crash, lands in the log too.
   const log = openLog(dotDir);

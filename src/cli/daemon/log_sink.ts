@@ -1,6 +1,8 @@
 /** Writes log lines without ever making a query wait, or fail. What cannot be written is dropped. */
-import { closeSync, fstatSync, openSync, renameSync, write } from "node:fs";
+import { closeSync, fstatSync, openSync, renameSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { utf8 } from "../../dns/bytes.ts";
+import { writeSome } from "../../runtime/files.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 
 /** One older file is kept, so the log takes twice this at most. */
@@ -44,12 +46,9 @@ export class LogSink {
 
   /** Gives how many bytes are done with, which after an error is all of them. */
   #write(bytes: Uint8Array): Promise<number> {
-    return new Promise<number>((resolve) =>
-      write(this.#descriptor, bytes, 0, bytes.length, null, (error, written) => {
-        if (errorCode(error) === "EAGAIN") setTimeout(resolve, FULL_PIPE_PAUSE, 0);
-        else resolve(error ? bytes.length : written);
-      })
-    ).catch(() => bytes.length);
+    return writeSome(this.#descriptor, bytes).catch((error) =>
+      errorCode(error) === "EAGAIN" ? sleep(FULL_PIPE_PAUSE, 0) : bytes.length
+    );
   }
 
   #rotateFor(size: number): void {

@@ -1,7 +1,6 @@
 /** The life of a server process: start, reload on save, and stop on a signal. */
 import { resolve } from "node:path";
 import process from "node:process";
-import { adminApi } from "../../admin/api.ts";
 import { messageOf } from "../../dns/errors.ts";
 import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
 import type { Controls } from "../../server/controls.ts";
@@ -9,10 +8,10 @@ import { ServerError } from "../../server/errors.ts";
 import { startService } from "../../server/service.ts";
 import { EXIT, flagValue, type Invocation } from "../command.ts";
 import type { Configuration } from "../configuration.ts";
-import { printFlags } from "../flags.ts";
 import { counted, STDERR, STDOUT, writeAll } from "../output.ts";
 import { loadRules } from "../rules_source.ts";
 import { banner } from "./banner.ts";
+import { flagsToKeep } from "./inherit.ts";
 import type { Report } from "./launch.ts";
 import { Log } from "./log.ts";
 import { Claim, logPath, type State } from "./state.ts";
@@ -31,7 +30,7 @@ function claimFolder(
   if (!isDaemon && (invocation.asDnsmock || !fileExists(dotDir))) return undefined;
   let claim: Claim | State;
   try {
-    claim = Claim.take(dotDir, printFlags(invocation.flags), registryFiles.map((file) => resolve(expandHome(file))));
+    claim = Claim.take(dotDir, flagsToKeep(invocation), registryFiles.map((file) => resolve(expandHome(file))));
   } catch (error) {
     if (!isDaemon) return undefined;
     throw new ServerError(`Cannot keep the pid file in ${dotDir}. ${fileErrorReason(error)}`);
@@ -87,7 +86,7 @@ class ServerProcess {
     }, {
       onWarning: (message) => log.note("warning", message),
       onQuery: configuration.verbose ? (event) => log.query(event) : undefined,
-    }, adminApi);
+    }, configuration.admin && (await import("../../admin/api.ts")).adminApi);
     reload = () => void this.#reload(controls);
     this.#watcher.start(reload);
     this.#publish({ endpoints: addresses.endpoints, admin: addresses.adminUrl, rules: definitions.rules.length });

@@ -11,9 +11,8 @@ import { identityOf } from "./identity.ts";
 export interface State {
   readonly pid: number;
   readonly identity: string;
-  /** What it was started with, and where, for `restart`. */
-  readonly args: readonly string[];
-  readonly cwd: string;
+  /** What it was started with. */
+  readonly flags: readonly (readonly [string, readonly string[]])[];
   /** Empty until it listens. */
   readonly endpoints: readonly string[];
   readonly admin?: string;
@@ -89,7 +88,7 @@ export class Claim {
   }
 
   /** Gives the claim, or the state of the server that has the folder already. */
-  static take(dotDir: string, args: readonly string[], registry: readonly string[]): Claim | State {
+  static take(dotDir: string, flags: State["flags"], registry: readonly string[]): Claim | State {
     const identity = identityOf(process.pid);
     if (identity === undefined) {
       throw new Error(
@@ -99,8 +98,7 @@ export class Claim {
     const claim = new Claim(dotDir, {
       pid: process.pid,
       identity,
-      args,
-      cwd: process.cwd(),
+      flags,
       endpoints: [],
       registry,
       rules: 0,

@@ -60,7 +60,7 @@ export function encodeTokens(type: number, tokens: readonly Token[], origin: str
       field = "data";
       if (!text.done) throw new TextError(`${quote(text.take())} is one value too many: ${usage(row)}`);
     }
-    const data = concat(parts);
+    const data = parts.length === 1 ? new Uint8Array(parts[0]) : concat(parts);
     if (data.length > MAX_DATA_SIZE) {
       throw new TextError(`it is ${data.length} bytes long: shorten it to ${MAX_DATA_SIZE} at most`);
     }

@@ -1,7 +1,7 @@
 /** The parameters of SVCB and HTTPS records (RFC 9460). */
 import { printIp } from "../address.ts";
 import { bigEndian, concat, fromBase64, toBase64 } from "../bytes.ts";
-import { quote, TextError } from "../errors.ts";
+import { quote, TextError, WireError } from "../errors.ts";
 import { printString, unescapeText } from "../escapes.ts";
 import { parseInteger } from "../protocol.ts";
 import { counted, type Kind, WireCursor } from "./cursor.ts";
@@ -90,6 +90,13 @@ function keyCode(text: string): number {
   throw new TextError(`${quote(text)} is not a parameter: use ${PARAMS.map(([name]) => name).join(", ")} or keyNNN`);
 }
 
+function printValue(code: number, bytes: Uint8Array): string {
+  const wire = new WireCursor(bytes);
+  const text = (PARAMS[code]?.[1] ?? opaque).print(wire);
+  if (!wire.done) throw new WireError(`the value of ${keyName(code)} is too long`);
+  return text;
+}
+
 export const serviceParams: Kind = {
   form: "words",
   parse(text) {
@@ -98,7 +105,16 @@ export const serviceParams: Kind = {
       const key = item.split("=", 1)[0];
       const code = keyCode(key);
       if (values.has(code)) throw new TextError(`${quote(key)} is given twice: keep one`);
-      values.set(code, (/^key/i.test(key) ? opaque : PARAMS[code][1]).parse(item.slice(key.length + 1)));
+      const value = (/^key/i.test(key) ? opaque : PARAMS[code][1]).parse(item.slice(key.length + 1));
+      try {
+        printValue(code, Uint8Array.from(value));
+      } catch {
+        throw new TextError(`these bytes are no value for ${keyName(code)}: correct them, or use that name`);
+      }
+      values.set(code, value);
+    }
+    if (values.has(keyCode("no-default-alpn")) && !values.has(keyCode("alpn"))) {
+      throw new TextError("no-default-alpn leaves no protocol: add alpn");
     }
     const mandatory = Array.from(values.get(0) ?? []);
     for (let i = 0; i < mandatory.length; i += 2) {
@@ -111,7 +127,7 @@ export const serviceParams: Kind = {
   print: (wire) =>
     wire.each(() => {
       const code = wire.integer(2);
-      const value = (PARAMS[code]?.[1] ?? opaque).print(new WireCursor(wire.counted(2)));
+      const value = printValue(code, wire.counted(2));
       return value === "" ? keyName(code) : `${keyName(code)}=${value}`;
     }).join(" "),
 };

@@ -2,7 +2,7 @@
 import type { Message } from "../../dns/message.ts";
 import { isWithin, showName } from "../../dns/name.ts";
 import { CLASS, MAX_TTL, RCODE, TYPE } from "../../dns/protocol.ts";
-import { mayStandBesideAlias, recordIdentity, type WireRecord } from "../../dns/record.ts";
+import { mayStandBesideAlias, recordIdentity as identityOf, type WireRecord } from "../../dns/record.ts";
 import { dataFault } from "../../dns/records/data.ts";
 import { isDataType, typeName } from "../../dns/records/table.ts";
 import { type Answer, failure } from "../../dns/reply.ts";
@@ -11,6 +11,15 @@ import type { RecordSet, ZoneTree } from "./tree.ts";
 
 /** Records that signing makes, and that an update may therefore not touch. */
 const SIGNERS_TYPES: readonly number[] = [TYPE.RRSIG, TYPE.NSEC, TYPE.NSEC3, TYPE.NSEC3PARAM, TYPE.DNSKEY];
+
+/** Each record of an update is compared with all of its set, and should not cost the set's size in encoding. */
+const identities = new WeakMap<WireRecord, string>();
+
+function recordIdentity(record: WireRecord): string {
+  let identity = identities.get(record);
+  if (identity === undefined) identities.set(record, identity = identityOf(record));
+  return identity;
+}
 
 function refuse(rcode: number, record: WireRecord, reason: string): Answer {
   return failure(rcode, `${typeName(record.type)} ${showName(record.name)}: ${reason}`);
@@ -86,7 +95,7 @@ function withAdded(tree: ZoneTree, name: string, old: RecordSet, record: WireRec
   const rest = old.filter((other) => recordIdentity(other) !== identity);
   if (rest.length < old.length && old[0].ttl === ttl) return old;
   const standsAlone = type === TYPE.SOA || type === TYPE.CNAME || type === TYPE.DNAME;
-  return [...standsAlone ? [] : rest, record].map((member) => ({ ...member, ttl }));
+  return [...standsAlone ? [] : rest, record].map((member) => member.ttl === ttl ? member : { ...member, ttl });
 }
 
 /** Sections 3.4.2.3 and 3.4.2.4. The apex keeps its SOA and its last NS. */

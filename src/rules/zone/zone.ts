@@ -81,6 +81,10 @@ export class Zone {
     this.tree = new ZoneTree(this.origin, isNsec3 ? records.filter((record) => !isHashed(record)) : records);
   }
 
+  get isSigned(): boolean {
+    return this.#cameSigned || this.#definition.signing !== undefined;
+  }
+
   get serial(): number {
     return serialOf(this.tree.soa[0]);
   }
@@ -155,7 +159,7 @@ export class Zone {
   answer(name: string, type: number, dnssecOk: boolean): Eventually<Answer> {
     return this.whenCurrent(() => {
       if (type === TYPE.RRSIG && this.#signer) return this.#signaturesAt(name, dnssecOk);
-      const secure = dnssecOk && (this.#signer !== undefined || this.#cameSigned);
+      const secure = dnssecOk && this.isSigned;
       const finding = lookUp(this.tree, name, type, secure);
       return secure ? this.#secured(finding) : assemble(finding, finding.parts);
     });

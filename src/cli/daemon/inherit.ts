@@ -1,0 +1,23 @@
+/** Lets a command go on from the flags that the running server was started with. */
+import { resolve } from "node:path";
+import { expandHome } from "../../runtime/files.ts";
+import type { Flags, Invocation } from "../command.ts";
+import { SYNONYMS } from "../configuration.ts";
+import { START_FLAGS, STAYS_ATTACHED } from "../start_flags.ts";
+import type { State } from "./state.ts";
+
+/** The flags to keep in the state file. Paths are made absolute, since a later command runs somewhere else. */
+export function flagsToKeep({ flags }: Invocation): State["flags"] {
+  const kept = [...flags].filter(([name]) => name !== "config" && !STAYS_ATTACHED.includes(name));
+  return kept.map((
+    [name, values],
+  ) => [name, values.map((value) => START_FLAGS[name]?.value === "FILE" ? resolve(expandHome(value)) : value)]);
+}
+
+/** Adds those of the server's flags that are `known` to the command, unless it was given its own. */
+export function inheriting(given: Invocation, server: State | undefined, known: Flags): Invocation {
+  const isGiven = (name: string): boolean =>
+    (SYNONYMS.find((pair) => pair.includes(name)) ?? [name]).some((flag) => given.flags.has(flag));
+  const inherited = server?.flags.filter(([name]) => Object.hasOwn(known, name) && !isGiven(name)) ?? [];
+  return { ...given, flags: new Map([...inherited, ...given.flags]) };
+}
