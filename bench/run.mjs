@@ -1,4 +1,4 @@
-// The benchmark: npm run bench -- [--rounds 5] [--seconds 2] [--only PATTERN]
+// The benchmark: npm run bench -- [--rounds 9] [--seconds 1] [--only PATTERN]
 // --only picks servers by name, and "timings" picks the table of load and start times.
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
@@ -7,8 +7,8 @@ import { timings } from "./lib/timings.mjs";
 
 const { values } = parseArgs({
   options: {
-    rounds: { type: "string", default: "5" },
-    seconds: { type: "string", default: "2" },
+    rounds: { type: "string", default: "9" },
+    seconds: { type: "string", default: "1" },
     only: { type: "string", default: "" },
   },
 });

@@ -22,7 +22,7 @@ export const SCRATCH = mkdtempSync(join(tmpdir(), "matchd-bench-"));
 const children = new Set();
 
 process.on("SIGINT", () => process.exit(130)).on("SIGTERM", () => process.exit(143)).on("exit", () => {
-  for (const child of children) child.kill();
+  for (const child of children) for (const signal of ["SIGTERM", "SIGCONT"]) child.kill(signal);
   rmSync(SCRATCH, { recursive: true, force: true, maxRetries: 5 });
 });
 

@@ -70,6 +70,16 @@ async function dnsperf({ name, port, work, tcp }, seconds, ...flags) {
   };
 }
 
+/** A server runs only in its own turn, or its timers and its collector would take time from another's. */
+async function awake({ child }, work) {
+  child.kill("SIGCONT");
+  try {
+    return await work();
+  } finally {
+    child.kill("SIGSTOP");
+  }
+}
+
 async function checkAnswers({ name, child, port, work }) {
   for (const i of [0, 1, 77, 999, 4242, 9999]) {
     const { answers } = await firstAnswer(child, port, work.name(i));
@@ -102,18 +112,19 @@ export async function throughput({ rounds, seconds, only }) {
     Object.assign(contender, { child: start(contender.command, { core: SERVER_CORE }), rates: [], lost: 0 });
     await checkAnswers(contender);
     // Long enough to compile the hot code, and to ask for every name once.
-    await dnsperf(contender, contender.work.size > 10_000 ? 4 : 1);
+    await awake(contender, () => dnsperf(contender, contender.work.size > 10_000 ? 6 : 2));
   }
   for (let round = 1; round <= rounds; round++) {
     console.error(`round ${round} of ${rounds}`);
     for (const contender of round % 2 ? all : [...all].reverse()) {
-      const { rate, lost } = await dnsperf(contender, seconds);
+      const { rate, lost } = await awake(contender, () => dnsperf(contender, seconds));
       contender.rates.push(rate);
       contender.lost += lost;
     }
   }
   const rows = [];
   for (const contender of all) {
+    contender.child.kill("SIGCONT");
     // Printing each query slows dnsperf, so latency has a run of its own.
     const times = Array.from(
       (await dnsperf(contender, 1, "-v")).text.matchAll(/^> \S+ \S+ A ([\d.]+)$/gm),
@@ -131,8 +142,9 @@ export async function throughput({ rounds, seconds, only }) {
       lost,
       Math.round(memoryOf(child.pid)),
     ]);
+    await stop(child);
   }
-  await Promise.all([far, ...all.map(({ child }) => child)].map(stop));
+  await stop(far);
   table(["Server", "Queries/s", "Range", "p50 ms", "p99 ms", "Lost", "MB"], rows);
   const ratesOf = (name) => all.find((contender) => contender.name === name)?.rates;
   table(

@@ -181,6 +181,11 @@ function requiredSuffix(term: Term): string {
   return literal.reverse().join("");
 }
 
+/** What comes before the suffix of a pattern that has one. */
+export function headOf({ term, suffix }: Pattern): Term {
+  return { kind: "sequence", terms: flatten(term).slice(0, -suffix.length - 1) };
+}
+
 function reduce(text: string, source: string, flags: string, numberAllGroups: boolean): Pattern {
   try {
     if (source.length > MAX_PATTERN_LENGTH) {

@@ -1,6 +1,6 @@
 /** Tries a pattern on a name. */
 import { RE2JS } from "re2js";
-import type { Pattern, Term } from "../formats/pattern.ts";
+import { headOf, type Pattern, type Term } from "../formats/pattern.ts";
 import { backtrack } from "./backtrack.ts";
 
 const ANCHORS = { start: "^", end: "$", boundary: "\\b", no_boundary: "\\B" };
@@ -39,36 +39,66 @@ function re2Source(term: Term, counted = false): string {
   }
 }
 
+type Engine = RE2JS | "backtrack";
+
+/** Patterns that differ only in their suffix share one automaton, which then stays in the processor's cache. */
+const engines = new Map<string, Engine>();
+const MAX_SHARED_ENGINES = 1000;
+
+function compile(source: string): Engine {
+  let engine = engines.get(source);
+  if (engine) return engine;
+  try {
+    engine = RE2JS.compile(source);
+  } catch {
+    // Its counts are too large even so.
+    engine = "backtrack";
+  }
+  if (engines.size >= MAX_SHARED_ENGINES) engines.clear();
+  engines.set(source, engine);
+  return engine;
+}
+
+/** An anchor or a word boundary would mean something else once the suffix is cut off. */
+const LOOKS_AHEAD = /(?<!\\)\$|\\[bB]/;
+
+/** Its engines are compiled on first use, since the index keeps most patterns from ever running. */
 export class Matcher {
   readonly #pattern: Pattern;
-  /** Compiled on first use, since the index keeps most patterns from ever running. */
-  #engine: RE2JS | "backtrack" | undefined;
+  /** The suffix that is compared as text, and the engine for what comes before it. */
+  #suffix = "";
+  #head: Engine | undefined;
+  #whole: Engine | undefined;
 
   constructor(pattern: Pattern) {
     this.#pattern = pattern;
   }
 
-  #compile(): RE2JS | "backtrack" {
-    try {
-      return this.#pattern.linear ? RE2JS.compile(re2Source(this.#pattern.term)) : "backtrack";
-    } catch {
-      // Its counts are too large even so.
-      return "backtrack";
-    }
+  get #wholeEngine(): Engine {
+    return this.#whole ??= this.#pattern.linear ? compile(re2Source(this.#pattern.term)) : "backtrack";
+  }
+
+  #compileHead(): Engine {
+    const { linear, suffix } = this.#pattern;
+    const source = linear && suffix !== "" ? re2Source(headOf(this.#pattern)) : undefined;
+    if (source === undefined || LOOKS_AHEAD.test(source)) return this.#wholeEngine;
+    this.#suffix = suffix;
+    return compile(`${source}$`);
   }
 
   get isLinear(): boolean {
-    return (this.#engine ??= this.#compile()) !== "backtrack";
+    return this.#wholeEngine !== "backtrack";
   }
 
   test(name: string): boolean {
-    const engine = this.#engine ??= this.#compile();
-    return engine === "backtrack" ? backtrack(this.#pattern, name) !== undefined : engine.test(name);
+    const engine = this.#head ??= this.#compileHead();
+    if (engine === "backtrack") return backtrack(this.#pattern, name) !== undefined;
+    return name.endsWith(this.#suffix) && engine.test(name.slice(0, name.length - this.#suffix.length));
   }
 
   /** The start and end of each capture in a name that matches. */
   spans(name: string): readonly number[] {
-    const engine = this.#engine ??= this.#compile();
+    const engine = this.#wholeEngine;
     if (engine === "backtrack") return backtrack(this.#pattern, name) ?? [];
     const found = engine.matcher(name);
     return found.find()

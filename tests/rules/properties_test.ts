@@ -128,12 +128,13 @@ test("both pattern engines agree with the runtime's own", () => {
     }).map((parts) => parts.join("|")),
   }));
   fc.assert(
-    fc.property(pattern, fc.stringMatching(/^[ab.1]{0,5}$/), (source, text) => {
+    fc.property(pattern, fc.stringMatching(/^[ab.1]{0,5}$/), fc.constantFrom("", "a", ".b"), (head, start, suffix) => {
+      const [source, text] = [suffix ? `(?:${head})${escaped(suffix)}$` : head, start + suffix];
       const native = new RegExp(source, "i");
       assert.equal(new Matcher(patternOf(native)).test(text), native.test(text));
       assert.equal(backtrack(patternOf(native), text) !== undefined, native.test(text));
     }),
-    { ...SEED, numRuns: 1000 },
+    { ...SEED, numRuns: 2000 },
   );
 });
 
