@@ -10,6 +10,11 @@ export interface Waiter {
   onError(error: unknown): void;
 }
 
+/** Talking to loopback needs no socket that the network can reach, nor Deno's permission for one. */
+function localAddressFor(peer: string): string {
+  return peer.includes(":") ? peer === "::1" ? peer : "::" : peer.startsWith("127.") ? "127.0.0.1" : "0.0.0.0";
+}
+
 export class UdpLane {
   /** How many queries it has carried. */
   uses = 0;
@@ -24,7 +29,7 @@ export class UdpLane {
     this.#peer = peer;
     const fail = (error: unknown): void => [...this.#waiters.values()].forEach((waiter) => waiter.onError(error));
     this.#opened = sockets.openUdp({
-      ip: peer.ip.includes(":") ? "::" : "0.0.0.0",
+      ip: localAddressFor(peer.ip),
       port: 0,
       peer,
       onMessage: (bytes, port, ip) => this.#receive(bytes, port, ip),

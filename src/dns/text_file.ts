@@ -9,6 +9,16 @@ function decodeUtf16(bytes: Uint8Array, bigEndian: boolean): string {
   return new TextDecoder("utf-16le").decode(bigEndian ? bytes.map((_, i) => bytes[i ^ 1]) : bytes);
 }
 
+/** Western text has no long runs of accented letters, and does not look like UTF-8 that was read byte by byte. */
+const NOT_WESTERN = /\P{ASCII}{4}|[\u00c2\u00c3][^\p{ASCII}\u00c0-\u00ff]/u;
+
+/** Nothing in a file says which code page it has, so one that is plainly another is refused and not misread. */
+function refuseOtherCodePages(text: string): string {
+  const line = text.split("\n").findIndex((line) => NOT_WESTERN.test(line.replace(/(^|\s)[#;].*/, "")));
+  if (line >= 0) throw new TextError(`Line ${line + 1} is neither UTF-8 nor Windows-1252: save the file as UTF-8`);
+  return text;
+}
+
 function decode(bytes: Uint8Array): string {
   const [first, second] = bytes;
   // These formats start with ASCII, so a zero byte gives UTF-16 away even without a byte-order mark.
@@ -21,7 +31,7 @@ function decode(bytes: Uint8Array): string {
       bytes,
       (byte) => byte >= 0x80 && byte < 0xa0 ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte,
     );
-    return new TextDecoder("utf-16le").decode(units);
+    return refuseOtherCodePages(new TextDecoder("utf-16le").decode(units));
   }
 }
 

@@ -1,5 +1,6 @@
 /** Reads any file that can serve as a registry. Its kind is told from its content. */
 import { parseIp } from "../dns/address.ts";
+import { TextError } from "../dns/errors.ts";
 import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
 import { isWithin, parseName } from "../dns/name.ts";
 import { Problems, Source } from "../dns/problems.ts";
@@ -18,7 +19,12 @@ import { checkZone } from "./zone_check.ts";
 
 export function sourceOf(file: string, content: string | Uint8Array): Source {
   if (content.length > MAX_FILE_SIZE) new Problems().stop(new Source(file), -1, 0, TOO_LARGE);
-  return new Source(file, cleanText(content));
+  try {
+    return new Source(file, cleanText(content));
+  } catch (error) {
+    if (!(error instanceof TextError)) throw error;
+    return new Problems().stop(new Source(file), -1, 0, error.message);
+  }
 }
 
 function kindOf(text: string): "yaml" | "zone" | "hosts" {

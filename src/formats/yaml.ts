@@ -15,7 +15,7 @@ import { quote } from "../dns/errors.ts";
 import { MAX_FILE_SIZE, MAX_ITEMS, MAX_YAML_DEPTH, occursMoreThan, TOO_MANY_ITEMS } from "../dns/limits.ts";
 import type { Problems, Source } from "../dns/problems.ts";
 import { isNull, itemsOf, keyword, type Pair, type Tree } from "./tree.ts";
-import { curlyQuotes, explainSyntaxError, unquotedStar, unquotedTemplate } from "./yaml_slips.ts";
+import { curlyQuotes, explainSyntaxError, noBreakSpace, unquotedStar, unquotedTemplate } from "./yaml_slips.ts";
 
 /** Each repair costs a parse, so a large file gets fewer. */
 const REPAIR_BUDGET = 16 * 2 ** 20;
@@ -118,7 +118,7 @@ class TreeBuilder {
     if (plain && text.charCodeAt(0) >= 0xa0) {
       if (/^[\u201c\u201d\u2018\u2019\u201e]/.test(text)) return this.#broken(at, text.length, curlyQuotes());
       if (text[0] === "\u00a0") {
-        return this.#broken(at, 1, "This is a no-break space: replace it with an ordinary space");
+        return this.#broken(at, 1, noBreakSpace());
       }
     }
     return { kind: "scalar", at, text, plain };

@@ -19,6 +19,10 @@ export function curlyQuotes(): string {
   return "These are curly quotes, which YAML takes as part of the text: replace them with straight ones (\" or ')";
 }
 
+export function noBreakSpace(): string {
+  return "This is a no-break space: replace it with an ordinary space";
+}
+
 export function unquotedTemplate(): string {
   return 'YAML reads {{ as the start of a mapping: put the whole value in quotes, like "{{Name}}"';
 }
@@ -35,6 +39,16 @@ function slipInLine(line: string, at: number): Slip | undefined {
   }
   const star = /(?<=[:,[-]\s+|\[)\*(?=\s*(?:[,\]}#]|$))/.exec(line);
   if (star) return { at: at + star.index, length: 1, message: unquotedStar("*"), repair: "x" };
+  const noBreak = line.indexOf(":\u00a0") + 1;
+  if (noBreak > 0) return { at: at + noBreak, length: 1, message: noBreakSpace(), repair: " " };
+  const comment = /(?<=^\s*|,\s+)\/\/|^```/.exec(line);
+  if (comment) {
+    return {
+      at: at + comment.index,
+      length: 2,
+      message: `${comment[0]} is not part of YAML or JSON: remove it, or start a comment with #`,
+    };
+  }
   const curly = /(?<=[\s,[{])[\u201c\u2018\u201e]/.exec(line);
   if (curly) return { at: at + curly.index, length: 1, message: curlyQuotes() };
   const template = /(?<=:\s+|-\s+)\{\{/.exec(line);

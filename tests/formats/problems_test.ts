@@ -78,6 +78,7 @@ test("each mistake gives one problem at its own place", () => {
       ["{ match: a.test, resource_class: HTTPS, respond: 1 . no-default-alpn }", /add alpn/],
       ['{ zone: a.test, text: "d DNAME a.\\nd DNAME b." }', /two DNAME/],
       ["{ zone: a.test, text: '# a comment' }", /starts with ";"/],
+      ["match: a.test\n  fail:\u00a02\n  times: 1", /no-break space/],
       ["match:a.test", /space after each colon/],
     ]
   ) {
@@ -157,6 +158,15 @@ test("a file reads the same however it was saved", () => {
     Buffer.from(text.replace("€", "\x80").replace("–", "\x96"), "latin1"),
   ];
   for (const bytes of saved) assert.deepEqual(dataOf(asker(bytes)("xn--caf-dma.test", "TXT")), [["5 € – café"]]);
+});
+
+test("another code page, or UTF-8 with a stray byte, is refused and not misread, except in a comment", () => {
+  const file = (text, comment = "") =>
+    Buffer.from(`# ${comment}\nrules: [{ match: a, respond: { txt: ${text} } }]`, "latin1");
+  for (const text of ["\xcc\xe8\xf2\xf3", "caf\xc3\xa9 \xff"]) {
+    assert.match(problems(file(text))[0], /Line 2 is neither UTF-8 nor Windows-1252/);
+  }
+  assert.equal(Registry.parse(file("x", "\xcc\xe8\xf2\xf3")).size, 1);
 });
 
 test("input past a limit is refused by that limit's name", () => {

@@ -269,6 +269,10 @@ test("a misspelt option is refused", async () => {
 });
 
 for (const runtime of RUNTIMES) {
+  test(`${runtime.name}: an HTTP client reaches a mocked name in each way that the docs give`, async () => {
+    assert.equal(await output(...script(runtime, "fetch.mjs")), "done\n");
+  });
+
   test(`${runtime.name}: 200 mocks share nothing, and 1,000 starts and closes leave nothing`, async () => {
     assert.equal(await output(...script(runtime, "many_mocks.mjs")), "done\n");
   });
