@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { assert, folder, output, ROOT, test } from "../tests/support/harness.ts";
+import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
 import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW } from "./support.ts";
 
 /** A stand-in for JSR on loopback. It takes what `deno publish` uploads, so what it serves is what JSR would. */
@@ -56,13 +56,14 @@ test("both JSR packages pass their checks, and work from a stand-in for the regi
       ...SLOW,
     });
   }
-  await output([
+  const lint = await run([
     "deno",
     "doc",
     "--lint",
     ...Object.values(JSON.parse(readFileSync(join(clone, "deno.json"), "utf8")).exports),
     "jsr-cli/mod.ts",
   ], { cwd: clone, ...SLOW });
+  assert.deepEqual([lint.code, /warning|error/i.test(lint.stderr)], [0, false], lint.stderr);
   assert.deepEqual([...files.keys()].filter((path) => /\/(tests|bench|packaging|tools|examples)\//.test(path)), []);
 
   const options = {

@@ -103,7 +103,7 @@ export async function exchangeReliably(
 }
 
 /** Sends again every second, until `accepts` takes a datagram or the signal aborts. */
-export async function exchangeDatagram(
+async function exchangeDatagram(
   endpoint: Endpoint,
   request: Uint8Array,
   signal: AbortSignal,

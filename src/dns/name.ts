@@ -36,7 +36,9 @@ function toPunycode(label: string): string {
 
 function parseLabel(label: string, name: string): string {
   if (/[\s"\p{Cc}]/u.test(label.replace(/\\[^]/g, ""))) {
-    throw new TextError(`${quote(name)} has a space or a quote in it: remove it, or write a space as \\032`);
+    throw new TextError(
+      `${quote(name)} has a space, a quote or a control character in it: remove it, or write a space as \\032`,
+    );
   }
   const bytes = unescapeText(/\P{ASCII}/u.test(label) ? toPunycode(label) : label);
   if (bytes.length === 0) throw new TextError(`${quote(name)} has an empty label: remove the extra dot`);

@@ -2,7 +2,7 @@
 import { readU16 } from "./bytes.ts";
 import { WireError } from "./errors.ts";
 import { readOptions, readQuestion } from "./message.ts";
-import { LOWER_CODE, MAX_LABEL, MAX_NAME, readName, wireSize } from "./name.ts";
+import { LOWER_CODE, MAX_LABEL, MAX_NAME, readName } from "./name.ts";
 import {
   DNSSEC_OK,
   FLAG,
@@ -43,43 +43,40 @@ const DOT = 0x2e;
 /** One array for each length of name, because `fromCharCode` is fastest when given a whole array. */
 const CODES: number[][] = [];
 
-/** Reads a question whose name needs no escapes, and returns false for any other. */
-function readOrdinaryQuestion(bytes: Uint8Array, query: Query): boolean {
+/** Finds the end of a question whose name is plain labels, and returns false for any other. */
+function scanOrdinaryQuestion(bytes: Uint8Array, query: Query): boolean {
   let end: number = HEADER.size;
   while (end < bytes.length && bytes[end] !== 0 && bytes[end] <= MAX_LABEL) end += bytes[end] + 1;
-  const size = end - HEADER.size;
-  if (end + QUESTION_TAIL >= bytes.length || bytes[end] !== 0 || size === 0 || size >= MAX_NAME) return false;
-  const codes = CODES[size] ??= Array.from({ length: size - 1 }, () => 0);
-  for (let at = HEADER.size + 1, boundary = at + bytes[HEADER.size], i = 0; at < end; at++, i++) {
-    if (at === boundary) {
-      boundary += bytes[at] + 1;
-      codes[i] = DOT;
-    } else if ((codes[i] = LOWER_CODE[bytes[at]]) === 0) return false;
-  }
-  query.name = String.fromCharCode.apply(null, codes);
+  if (end + QUESTION_TAIL >= bytes.length || bytes[end] !== 0 || end - HEADER.size >= MAX_NAME) return false;
   query.type = readU16(bytes, end + 1);
   query.class = readU16(bytes, end + 3);
   query.questionEnd = end + 1 + QUESTION_TAIL;
   return true;
 }
 
+/** Fills in the name of a query from `scanQuery`. */
+export function readNameOf(query: Query): void {
+  const { bytes, questionEnd } = query;
+  const end = questionEnd - QUESTION_TAIL - 1;
+  if (end <= HEADER.size) return;
+  const codes = CODES[end] ??= Array.from({ length: end - HEADER.size - 1 }, () => 0);
+  let needsEscapes = false;
+  for (let at = HEADER.size + 1, boundary = at + bytes[HEADER.size], i = 0; at < end; at++, i++) {
+    if (at === boundary) {
+      boundary += bytes[at] + 1;
+      codes[i] = DOT;
+    } else if ((codes[i] = LOWER_CODE[bytes[at]]) === 0) needsEscapes = true;
+  }
+  query.name = needsEscapes ? askedName(query).toLowerCase() : String.fromCharCode.apply(null, codes);
+}
+
 /** Reads the questions, and returns where they end. */
 function readQuestions(bytes: Uint8Array, query: Query): number {
   const count = readU16(bytes, HEADER.questions);
-  if (count === 1 && readOrdinaryQuestion(bytes, query)) return query.questionEnd;
+  if (count === 1 && scanOrdinaryQuestion(bytes, query)) return query.questionEnd;
   let at: number = HEADER.size;
-  for (let i = 0; i < count; i++) {
-    const question = readQuestion(bytes, at);
-    at = question.end;
-    if (count > 1) continue;
-    if (at !== HEADER.size + wireSize(question.name) + QUESTION_TAIL) {
-      throw new WireError("the question points into the header");
-    }
-    query.name = question.name.toLowerCase();
-    query.type = question.type;
-    query.class = question.class;
-    query.questionEnd = at;
-  }
+  for (let i = 0; i < count; i++) at = readQuestion(bytes, at).end;
+  if (count === 1) throw new WireError("the question points into the header");
   return at;
 }
 
@@ -111,6 +108,13 @@ function readRecords(bytes: Uint8Array, at: number, query: Query): void {
 
 /** Undefined for what gets no reply at all: less than a header, or a response. */
 export function readQuery(bytes: Uint8Array): Query | undefined {
+  const query = scanQuery(bytes);
+  if (query) readNameOf(query);
+  return query;
+}
+
+/** Checks a message as `readQuery` does, but leaves its name empty. Making the text is half the work. */
+export function scanQuery(bytes: Uint8Array): Query | undefined {
   if (bytes.length < HEADER.size) return undefined;
   const flags = readU16(bytes, HEADER.flags);
   if (flags & FLAG.QR) return undefined;

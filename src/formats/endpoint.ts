@@ -27,7 +27,7 @@ export const DNS_PORT = 53;
 const PORTS = { udp: DNS_PORT, tcp: DNS_PORT, tls: 853, https: 443 };
 export const DEFAULT_HTTPS_PATH = "/dns-query";
 
-export const DEFAULT_PORT = 15353;
+const DEFAULT_PORT = 15353;
 
 /** UDP and TCP on both loopback addresses. */
 export function loopbackEndpoints(port: number = DEFAULT_PORT): Endpoint[] {

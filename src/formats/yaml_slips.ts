@@ -39,16 +39,6 @@ function slipInLine(line: string, at: number): Slip | undefined {
   }
   const star = /(?<=[:,[-]\s+|\[)\*(?=\s*(?:[,\]}#]|$))/.exec(line);
   if (star) return { at: at + star.index, length: 1, message: unquotedStar("*"), repair: "x" };
-  const noBreak = line.indexOf(":\u00a0") + 1;
-  if (noBreak > 0) return { at: at + noBreak, length: 1, message: noBreakSpace(), repair: " " };
-  const comment = /(?<=^\s*|,\s+)\/\/|^```/.exec(line);
-  if (comment) {
-    return {
-      at: at + comment.index,
-      length: 2,
-      message: `${comment[0]} is not part of YAML or JSON: remove it, or start a comment with #`,
-    };
-  }
   const curly = /(?<=[\s,[{])[\u201c\u2018\u201e]/.exec(line);
   if (curly) return { at: at + curly.index, length: 1, message: curlyQuotes() };
   const template = /(?<=:\s+|-\s+)\{\{/.exec(line);
@@ -66,6 +56,17 @@ function badIndents(text: string): Slip[] {
   }));
 }
 
+/** What comes along with a paste. The parser notices these only some lines later. */
+function pastedText(text: string): Slip[] {
+  return Array.from(text.matchAll(/(?<=:)\u00a0|^ *\/\/|^```/gm), ({ 0: found, index }) => ({
+    at: index,
+    length: found.length,
+    message: found === "\u00a0"
+      ? noBreakSpace()
+      : `${found.trim()} is not part of YAML or JSON: remove it, or start a comment with #`,
+  }));
+}
+
 const LONGEST_LINE = 2000;
 
 /** Explains the syntax error at `position`. */
@@ -75,8 +76,8 @@ export function explainSyntaxError(text: string, position: number, reason: strin
   const slip = slipInLine(line, start);
   if (slip) return [slip];
   // JSON may be indented with tabs.
-  const indents = /^\s*[{[]/.test(text) ? [] : badIndents(text);
-  if (indents.length > 0) return indents;
+  const elsewhere = [...pastedText(text), .../^\s*[{[]/.test(text) ? [] : badIndents(text)];
+  if (elsewhere.length > 0) return elsewhere;
   const cure = /maxDepth|nesting/.test(reason)
     ? "the limit is 100 levels, so flatten it"
     : "check the indent, the space after each colon, and that quotes and brackets are closed";

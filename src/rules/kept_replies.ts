@@ -2,16 +2,16 @@
  * The encoded replies to questions whose answer cannot vary, kept from the first time that they are asked.
  *
  * Walking from the index to a rule's records touches a dozen objects, and among many rules each is a cache miss.
- * Here a reply is found with two: one in the table of slots, and one in the block of entries.
+ * Here a reply is found with two: one in the table of slots, and one in the block of entries. Hits are not
+ * counted, so this is only for a server whose counts nobody can read.
  */
 import { readU16, writeU16 } from "../dns/bytes.ts";
 import { FLAG, HEADER, MAX_UDP_SIZE, OPCODE, OPCODE_MASK, QUESTION_TAIL } from "../dns/protocol.ts";
 import type { Query } from "../dns/query.ts";
 import { type Answer, rewriteReply, writeReply } from "../dns/reply.ts";
-import type { CompiledRule } from "./rule.ts";
 
 /** A slot is these numbers. An entry of 0 marks it as free. */
-const SLOT = { hash: 0, entry: 1, rule: 2, size: 3 } as const;
+const SLOT = { hash: 0, entry: 1, size: 2 } as const;
 /** An entry is the size of a reply, and then that reply without its OPT record. */
 const SIZE_PREFIX = 2;
 /** Once the entries fill this, further questions just take the longer way. */
@@ -41,8 +41,7 @@ export class KeptReplies {
   #mask = 15;
   #entries = new Uint8Array(0);
   #used = 1;
-  /** The rule of each entry, whose hits are still counted. */
-  readonly #rules: CompiledRule[] = [];
+  #count = 0;
 
   /** The slot that holds the question, or the free one where it would go. */
   #slotOf(query: Query, hash: number): number {
@@ -62,24 +61,22 @@ export class KeptReplies {
 
   /** Undefined if no reply is kept, or the one that is does not fit `limit`. */
   reply(query: Query, limit: number): Uint8Array | undefined {
-    if (this.#rules.length === 0 || !isPlainQuery(query)) return undefined;
+    if (this.#count === 0 || !isPlainQuery(query)) return undefined;
     const slot = this.#slotOf(query, hashOf(query));
     const entry = this.#slots[slot + SLOT.entry];
     if (entry === 0) return undefined;
-    const reply = rewriteReply(query, this.#entries, entry + SIZE_PREFIX, readU16(this.#entries, entry), limit);
-    if (reply !== undefined) this.#rules[this.#slots[slot + SLOT.rule]].hits++;
-    return reply;
+    return rewriteReply(query, this.#entries, entry + SIZE_PREFIX, readU16(this.#entries, entry), limit);
   }
 
-  keep(query: Query, answer: Answer, rule: CompiledRule): void {
+  keep(query: Query, answer: Answer): void {
     if (this.#used > MAX_BYTES || !isPlainQuery(query) || hasUpperCase(query)) return;
     const hash = hashOf(query);
     const slot = this.#slotOf(query, hash);
     if (this.#slots[slot + SLOT.entry] !== 0) return;
     const reply = writeReply({ ...query, flags: 0, edns: false }, answer, MAX_UDP_SIZE);
     if (readU16(reply, HEADER.flags) & FLAG.TC) return;
-    this.#slots.set([hash, this.#store(reply), this.#rules.push(rule) - 1], slot);
-    if (2 * this.#rules.length > this.#mask) this.#growSlots();
+    this.#slots.set([hash, this.#store(reply)], slot);
+    if (2 * ++this.#count > this.#mask) this.#growSlots();
   }
 
   #store(reply: Uint8Array): number {

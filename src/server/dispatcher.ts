@@ -2,7 +2,7 @@
 import { copy } from "../dns/bytes.ts";
 import { messageOf } from "../dns/errors.ts";
 import { RCODE } from "../dns/protocol.ts";
-import { type Query, readQuery } from "../dns/query.ts";
+import { type Query, readNameOf, scanQuery } from "../dns/query.ts";
 import { type Answer, failure, writeReply } from "../dns/reply.ts";
 import type { Transport } from "../formats/rule_types.ts";
 import { after, type Eventually } from "../rules/eventually.ts";
@@ -39,15 +39,15 @@ export class Dispatcher {
 
   /** Never throws or rejects. `bytes` is not used after the call returns. */
   handle(bytes: Uint8Array, ip: string, port: number, transport: Transport): Eventually<Outgoing> {
-    const query = readQuery(bytes);
+    const query = scanQuery(bytes);
+    // Without a journal nobody can learn of a query or of a rule's hits, so a kept reply will do.
+    const kept = query && !this.#journal ? this.rules.kept.reply(query, sizeLimit(query, transport)) : undefined;
+    if (kept !== undefined) return kept;
+    if (query) readNameOf(query);
     const exchange = this.#journal?.begin(bytes, query, ip, port, transport);
-    if (query === undefined) {
-      if (exchange) this.#journal!.end(exchange, []);
-      return SILENCE;
-    }
-    // A journal has to learn of the rule, so a server that keeps one always asks the rules.
-    const kept = exchange === undefined ? this.rules.kept.reply(query, sizeLimit(query, transport)) : undefined;
-    return kept ?? this.#resolve(query, ip, port, transport, exchange);
+    if (query) return this.#resolve(query, ip, port, transport, exchange);
+    if (exchange) this.#journal!.end(exchange, []);
+    return SILENCE;
   }
 
   #resolve(
@@ -66,7 +66,7 @@ export class Dispatcher {
       if (query.signed) query.bytes = copy(bytes);
       const answer = query.signed ? undefined : resolution.run();
       if (answer !== undefined && !(answer instanceof Promise)) {
-        if (exchange === undefined && resolution.isFixed(answer)) this.rules.kept.keep(query, answer, resolution.rule!);
+        if (exchange === undefined && resolution.isFixed(answer)) this.rules.kept.keep(query, answer);
         return this.#send(resolution, answer, exchange);
       }
       query.bytes = copy(bytes);

@@ -1,11 +1,9 @@
 /** Checks what a handler returned, and makes an answer of it. */
-import { Buffer } from "node:buffer";
-import dnsPacket, { type Answer as PacketRecord } from "dns-packet";
+import { roundTrip } from "../client/packet.ts";
 import { toPunycode } from "../client/records.ts";
 import { compareBytes, concat, copy, utf8 } from "../dns/bytes.ts";
 import { quote, TextError } from "../dns/errors.ts";
 import { printString } from "../dns/escapes.ts";
-import { tryReadMessage } from "../dns/message.ts";
 import { parseName } from "../dns/name.ts";
 import { FLAG, MAX_MESSAGE_SIZE, parseSeconds, RCODE, RCODE_MASK, TYPE } from "../dns/protocol.ts";
 import { ASKED, type WireRecord, wireRecord } from "../dns/record.ts";
@@ -38,12 +36,8 @@ function encodeFields(type: number, fields: unknown): Uint8Array {
       [key, value],
     ) => [key, NAME_FIELDS.includes(key) && typeof value === "string" ? toPunycode(value) : value]),
   );
-  const bytes = dnsPacket.encode({ answers: [{ name: ".", type: typeName(type), data } as PacketRecord] });
-  const record = tryReadMessage(bytes)?.answer[0];
-  if (
-    record?.type === type &&
-    survived(data, (dnsPacket.decode(Buffer.from(bytes)).answers![0] as { data: unknown }).data)
-  ) return record.data;
+  const result = roundTrip(type, data);
+  if (result && survived(data, result.fields)) return result.data;
   throw new TextError(
     `${JSON.stringify(data)} is not valid data for ${
       typeName(type)

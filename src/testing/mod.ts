@@ -11,7 +11,7 @@
  *
  * @module
  */
-export type { Packet } from "../client/packet.ts";
+export type { Packet, PacketQuestion, PacketRecord } from "../client/packet.ts";
 export { DefinitionError, type Problem } from "../dns/problems.ts";
 export type * from "../formats/rule_types.ts";
 export type { HistoryFilter } from "../server/history_filter.ts";

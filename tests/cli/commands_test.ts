@@ -3,7 +3,7 @@ import { COMMANDS } from "../../src/cli/dispatch.ts";
 import { assert, launch, test, until } from "../support/harness.ts";
 import { dnsmasq, fakeUpstream } from "../support/peers.ts";
 import { cliOn, portOf } from "../support/runtimes.ts";
-import { dataOf, decode, dig, freePort, question, udp } from "../support/wire.ts";
+import { dataOf, decode, dig, freePort, question, udp, udpSocket } from "../support/wire.ts";
 
 const REGISTRY = String.raw`rules:
   - match: "*.app.test"
@@ -180,21 +180,28 @@ test("the query log has a line for each query, with control bytes escaped, as te
   }
 });
 
-test("the log has colour on a terminal, unless NO_COLOR is set", async (defer) => {
-  const { command, home } = cliOn(defer);
-  for (const NO_COLOR of ["", "1"]) {
-    const line = command(["start", "--foreground", "-v", "--listen", "127.0.0.1:0", "--resolver", "none"]).map((word) =>
-      `'${word}'`
-    ).join(" ");
-    const terminal = launch(["script", "-qec", `exec ${line}`, "/dev/null"], {
-      env: { NO_COLOR, HOME: home, TERM: "xterm" },
-    });
-    defer(() => terminal.stop());
-    await udp(await portOf(terminal), question("a.test"));
-    await terminal.waitFor(/NOERROR/);
-    assert.equal(terminal.stdout.includes("\x1b[32mNOERROR"), NO_COLOR === "");
-  }
-}, ["script"]);
+test(
+  "the log has colour on a terminal, unless NO_COLOR is set, and the server ends with its terminal",
+  async (defer) => {
+    const { command, home } = cliOn(defer);
+    for (const NO_COLOR of ["", "1"]) {
+      const line = command(["start", "--foreground", "-v", "--listen", "127.0.0.1:0", "--resolver", "none"]).map((
+        word,
+      ) => `'${word}'`).join(" ");
+      const terminal = launch(["script", "-qec", `exec ${line}`, "/dev/null"], {
+        env: { NO_COLOR, HOME: home, TERM: "xterm" },
+      });
+      defer(() => terminal.stop());
+      await udp(await portOf(terminal), question("a.test"));
+      await terminal.waitFor(/NOERROR/);
+      assert.equal(terminal.stdout.includes("\x1b[32mNOERROR"), NO_COLOR === "");
+      const port = await portOf(terminal);
+      await terminal.stop("SIGKILL");
+      await until(() => udpSocket(defer, "127.0.0.1", port).catch(() => false));
+    }
+  },
+  ["script"],
+);
 
 test("system-setup prints steps for the port in use and changes nothing, and its dnsmasq line works", async (defer) => {
   const port = await freePort();

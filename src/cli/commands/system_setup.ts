@@ -37,7 +37,7 @@ Windows, in PowerShell as administrator. Windows asks port ${DNS_PORT} only.
   matchd restart --listen 127.0.0.1:${DNS_PORT}
   Add-DnsClientNrptRule -Namespace ".${domain}" -NameServers "127.0.0.1"
   Check: Resolve-DnsName app.${domain}
-  Undo:  Get-DnsClientNrptRule | Where-Object Namespace -eq ".${domain}" | Remove-DnsClientNrptRule -Force
+  Undo:  Get-DnsClientNrptRule | Where-Object Namespace -eq ".${domain}" | ForEach-Object { Remove-DnsClientNrptRule -Name $_.Name -Force }
 
 Docker on Linux. A container asks port ${DNS_PORT} only, and reaches the host at the bridge's address.
   bridge=$(docker network inspect bridge --format '{{(index .IPAM.Config 0).Gateway}}')

@@ -1,6 +1,7 @@
 /** The life of a server process: start, reload on save, and stop on a signal. */
 import { resolve } from "node:path";
 import process from "node:process";
+import { isatty } from "node:tty";
 import { messageOf } from "../../dns/errors.ts";
 import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
 import type { Controls } from "../../server/controls.ts";
@@ -73,9 +74,15 @@ class ServerProcess {
 
   async run(invocation: Invocation, report: ((report: Report) => void) | undefined): Promise<void> {
     const [configuration, log] = [this.#configuration, this.#log];
-    const stopRequested = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
     let reload = (): void => {};
-    process.on("SIGHUP", () => reload());
+    const hadTerminal = isatty(STDERR);
+    const stopRequested = new Promise((stop) => {
+      // A terminal that closes sends SIGHUP too, and that one means stop.
+      process.on("SIGINT", stop).on("SIGTERM", stop).on(
+        "SIGHUP",
+        () => hadTerminal && !isatty(STDERR) ? stop("SIGHUP") : reload(),
+      );
+    });
     const definitions = this.#watcher.track((read) => loadRules(configuration, read));
     const file = flagValue(invocation, "record-file");
     const prints = invocation.flags.has("record");

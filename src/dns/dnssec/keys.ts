@@ -84,7 +84,7 @@ export async function importKey(material: KeyMaterial): Promise<SigningKey> {
   throw new TextError("The private key is damaged, or is not the one of the .key file: use the two files of one key");
 }
 
-export const DIGESTS: Readonly<Record<number, string>> = { 1: "SHA-1", 2: "SHA-256", 4: "SHA-384" };
+const DIGESTS: Readonly<Record<number, string>> = { 1: "SHA-1", 2: "SHA-256", 4: "SHA-384" };
 
 /** The data of the DS record for a DNSKEY (RFC 4034 section 5.1.4). */
 export async function dsData(name: string, keyData: Uint8Array, digestType: number): Promise<Uint8Array> {

@@ -14,7 +14,7 @@ import { Upstream } from "./upstream.ts";
 /** A laptop changes networks, so the system's settings are read again after this many milliseconds. */
 const SYSTEM_REFRESH = 5000;
 
-export function isWildcardAddress(ip: string): boolean {
+function isWildcardAddress(ip: string): boolean {
   return ip === "0.0.0.0" || ip === "::";
 }
 

@@ -1,13 +1,21 @@
 // Many mocks at once, then many in turn. The process must end by itself.
 import assert from "node:assert/strict";
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const { closeAllMocks, mockDns, runningMocks } = await import(process.env.TESTING);
 const lookUp = (mock) =>
   new Promise((resolve) => mock.lookup("same.test", { family: 4 }, (error, address) => resolve(error ?? address)));
-const descriptors = () => readdirSync(existsSync("/proc/self/fd") ? "/proc/self/fd" : "/dev/fd").length;
+
+/** Leaves out Unix sockets, of which Deno opens one pair for good at a moment of its own choosing. */
+function descriptors() {
+  if (!existsSync("/proc/self/fd")) return readdirSync("/dev/fd").length;
+  const unix = new Set(readFileSync("/proc/net/unix", "utf8").split("\n").map((line) => line.split(/ +/)[6]));
+  return readdirSync("/proc/self/fd").filter((fd) =>
+    !unix.has(String(statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false })?.ino))
+  ).length;
+}
 
 const mocks = await Promise.all(
   Array.from({ length: 200 }, (_, i) => mockDns({ records: { "same.test": { a: `10.0.0.${i}` } } })),
