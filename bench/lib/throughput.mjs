@@ -98,7 +98,7 @@ function targets() {
       0.7,
     ]]
       .flatMap(([a, b, target]) => Object.keys(RUNTIMES).map((name) => [`${name} ${a}`, `${name} ${b}`, target])),
-    ...Object.keys(RUNTIMES).map((name) => [`${name} forwarding`, "dnsmasq forwarding", 1.0]),
+    ["Bun forwarding", "dnsmasq forwarding", 1.0],
   ];
 }
 

@@ -33,10 +33,8 @@ function commandNamed(name: string): Promise<Command> {
 
 async function help(words: readonly string[]): Promise<number> {
   const name = words.filter((word) => word !== "help").join(" ").replace(/^(config|setup)$/, "config setup");
-  if (name !== "") say(commandHelp(name, await commandNamed(name)));
-  else {say(overview(
-      await Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, await load()] as const)),
-    ));}
+  const entry = async (name: string): Promise<[string, Command]> => [name, await commandNamed(name)];
+  say(name === "" ? overview(await Promise.all(Object.keys(COMMANDS).map(entry))) : commandHelp(...await entry(name)));
   return EXIT.OK;
 }
 

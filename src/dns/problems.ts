@@ -79,7 +79,10 @@ const EXCERPT_WIDTH = 100;
 
 function excerpt(source: Source, { line, column }: Problem, length: number): string {
   const text = source.lineText(line);
-  if (/secret|privatekey/i.test(text)) return "";
+  // A line that may hold a secret, or the one after its key, is not shown.
+  if (/secret|admin_token/i.test(text) || (line > 1 && /(secret|admin_token)\W*$/i.test(source.lineText(line - 1)))) {
+    return "";
+  }
   const from = text.length > EXCERPT_WIDTH ? Math.max(0, column - 1 - EXCERPT_WIDTH / 2) : 0;
   const shown = text.slice(from, from + EXCERPT_WIDTH).replaceAll("\t", " ");
   const indent = printable(shown.slice(0, column - 1 - from)).length;

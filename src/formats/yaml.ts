@@ -167,9 +167,11 @@ class TreeBuilder {
       } else {
         for (const base of itemsOf(value)) {
           if (base.kind === "map") inherited = (inherited ?? []).concat(base.pairs);
-          else {broken = base.kind === "broken"
+          else {
+            broken = base.kind === "broken"
               ? base
-              : this.#broken(key.at, 2, "<< merges mappings only: give it an alias of one");}
+              : this.#broken(key.at, 2, "<< merges mappings only: give it an alias of one");
+          }
         }
       }
     }

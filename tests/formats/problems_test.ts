@@ -128,6 +128,7 @@ test("a secret is never shown in a problem", () => {
       `keys: [{ name: k, algorithm: ${secret} }]`,
       `keys: [{ name: k, secret: "${secret} }]`,
       `keys: [${secret}]`,
+      `keys:\n- name: k\n  secret:\n\t${secret}`,
       `key: { name: k, secret: ${secret} }`,
     ]
   ) {

@@ -172,9 +172,11 @@ test("a truncated reply is retried over TCP, a FORMERR without EDNS, and a lost 
   const { address, queries } = await fakeUpstream(defer, (query, send, transport) => {
     if (queries.length === 1) return;
     if (query.additionals.length > 0) send(replyTo(query, { flags: 1, answers: [] }));
-    else {send(
+    else {
+      send(
         transport === "udp" ? replyTo(query, { flags: dnsPacket.TRUNCATED_RESPONSE }).subarray(0, 35) : replyTo(query),
-      );}
+      );
+    }
   });
   assert.deepEqual(dataOf(await (await server(defer, [], { resolver: address })).ask("far.example")), FAR);
   assert.deepEqual(queries.map(({ transport }) => transport), ["udp", "udp", "udp", "tcp"]);

@@ -23,11 +23,13 @@ else {
   const dispatcher = new undici.Agent({ connect: { lookup: dns.lookup } });
   add(undici.fetch(`http://${host}`, { dispatcher }));
   if (!globalThis.Deno) add(fetch(`http://${host}`, { dispatcher }));
-  else {add(
+  else {
+    add(
       fetch(`http://${host}`, {
         client: Deno.createHttpClient({ proxy: { transport: "tcp", hostname: "127.0.0.1", port } }),
       }),
-    );}
+    );
+  }
 }
 assert.deepEqual(await Promise.all(ways), ways.map(() => host));
 console.log("done");
