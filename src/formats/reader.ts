@@ -154,7 +154,7 @@ export class Reader implements ZoneInput {
 
 const NO_FILES = "A rule sent over HTTP cannot name a file: put it in the registry instead";
 
-function requireNetwork(text: string): Network {
+export function requireNetwork(text: string): Network {
   const network = parseNetwork(text);
   if (!network) throw new TextError(`${quote(text)} is not an address or network: write it like 10.0.0.0/8 or ::1`);
   return network;

@@ -56,8 +56,9 @@ function readRecordsFile(reader: Reader): Definitions {
   const isExcerpt = /^; <<>> DiG(?!.*\b[ai]xfr)/im.test(source.text);
   const soa = isExcerpt ? undefined : placed.find(({ record }) => record.type === TYPE.SOA);
   const origin = soa?.record.name.toLowerCase() ?? "";
-  const isMixed = !/^[$@]/m.test(source.text) &&
-    placed.some(({ record }) => !isWithin(record.name.toLowerCase(), origin));
+  // A few names outside are slips in a zone, and are reported. If most are, these are answers that include an SOA.
+  const outside = placed.filter(({ record }) => !isWithin(record.name.toLowerCase(), origin)).length;
+  const isMixed = !/^[$@]/m.test(source.text) && 2 * outside > placed.length - 1;
   if (!soa || isMixed) return { format: "list of records", rules: rulesOfRecords(placed), keys: [] };
   const zone = { kind: "zone", origin, records: checkZone(origin, placed, problems) } as const;
   return {

@@ -1,6 +1,7 @@
+import { inNetworks } from "../dns/address.ts";
 import { quote, TextError } from "../dns/errors.ts";
 import { parseName } from "../dns/name.ts";
-import { parseInteger, rcodeName } from "../dns/protocol.ts";
+import { OPCODE, parseInteger, rcodeName } from "../dns/protocol.ts";
 import { parseType, typeName } from "../dns/records/table.ts";
 import { suggest } from "../dns/suggest.ts";
 import { defineRule } from "../formats/definitions.ts";
@@ -8,6 +9,7 @@ import { TRANSPORTS } from "../formats/endpoint.ts";
 import { parseMatch } from "../formats/match.ts";
 import { patternOf } from "../formats/pattern.ts";
 import { parseChoice } from "../formats/tree.ts";
+import { requireNetwork } from "../formats/reader.ts";
 import { parseRcode } from "../formats/rule.ts";
 import type { Transport } from "../formats/rule_types.ts";
 import { CompiledRule } from "../rules/rule.ts";
@@ -25,7 +27,7 @@ export interface HistoryFilter {
   opcode?: string;
   /** How it arrived. */
   transport?: Transport;
-  /** The client's address. */
+  /** The client's address, or a network that holds it. */
   client?: string;
   /** The id of the rule that matched. */
   rule?: number;
@@ -49,9 +51,12 @@ const TESTS: Record<keyof HistoryFilter, (text: string, value: unknown) => Test>
   name: (text, value) => nameTest(value instanceof RegExp ? value : text),
   type: (text) => equal("type", typeName(parseType(text))),
   rcode: (text) => equal("rcode", rcodeName(parseRcode(text))),
-  opcode: (text) => equal("opcode", text.toUpperCase()),
+  opcode: (text) => equal("opcode", /^OPCODE\d+$/.test(text) ? text : parseChoice(text, Object.keys(OPCODE))),
   transport: (text) => equal("transport", parseChoice(text, TRANSPORTS)),
-  client: (text) => equal("client", text),
+  client(text) {
+    const networks = [requireNetwork(text)];
+    return ({ client }) => inNetworks(networks, client);
+  },
   rule: (text) => equal("rule", parseInteger(text, Number.MAX_SAFE_INTEGER)),
   after(text) {
     const after = parseInteger(text, Number.MAX_SAFE_INTEGER);

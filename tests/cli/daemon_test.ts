@@ -10,7 +10,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { identityOf } from "../../src/cli/daemon/identity.ts";
-import { assert, launch, signalIfThere, sleep, test, until } from "../support/harness.ts";
+import { assert, launch, output, signalIfThere, sleep, test, until } from "../support/harness.ts";
 import { cliOn, portOf, RUNTIMES } from "../support/runtimes.ts";
 import { dataOf, decode, question, udp, udpSocket } from "../support/wire.ts";
 
@@ -201,4 +201,14 @@ test("restart adds to the flags that the server had and spares it when a new por
     /the port is taken.*\n.*left as it is/,
   );
   assert.equal((await status(matchd)).pid, pid);
+});
+
+test("restart does not drop the API's token in silence", async (defer) => {
+  const { matchd, command, home } = cliOn(defer);
+  await output(command(["start", "--admin", "127.0.0.1:0", ...QUIET]), {
+    env: { HOME: home, MATCHD_ADMIN_TOKEN: "sesame" },
+  });
+  assert.match((await matchd("restart")).stderr, /would lose its token/);
+  const response = await fetch(`${(await status(matchd)).admin}/rules`);
+  assert.deepEqual([response.status, (await response.json()).problems.length], [401, 1]);
 });

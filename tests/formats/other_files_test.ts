@@ -79,6 +79,10 @@ test("a zone file alone takes its origin from $ORIGIN, its SOA or a telling file
   const problems = problemsOf(() => Registry.parse(body, { file: "app.zone" }));
   assert.equal(problems.length, 1);
   assert.match(problems[0].message, /\$ORIGIN/);
+  assert.throws(
+    () => Registry.parse("a.test. SOA a. b. 1 2 3 4 5\nx.a.test. A 10.0.0.1\ny.b.test. A 10.0.0.1"),
+    /:3:1: .*outside the zone/,
+  );
 });
 
 test("a zone rule reads its file relative to the registry, and is ordered among the others", (defer) => {

@@ -196,6 +196,8 @@ for (const worker of [false, true]) {
       [["a.test", "b.test", "a.test"], ["b.test"], ["b.test"]],
     );
     assert.equal((await dns.history()).dropped, 1);
+    assert.deepEqual([(await names({ client: "127.0.0.0/8" })).length, await names({ client: "10.0.0.1" })], [4, []]);
+    await assert.rejects(dns.history({ opcode: "udpate" }), /did you mean "UPDATE"/);
     await assert.rejects(dns.history({ nmae: "a.test" }), /did you mean "name"/);
   });
 
@@ -262,6 +264,12 @@ test("lookup fits an HTTP client, nameServer fits Deno.resolveDns, and reset() r
   };
   assert.deepEqual(await tosses(), await tosses());
   assert.equal(new Set(await tosses()).size, 2);
+});
+
+test("an empty list in a records map matches, and gives no answer", async () => {
+  await using dns = await mockDns({ records: { "a.test": { a: "10.0.0.1", aaaa: [] } }, unmatched: "error" });
+  assert.equal(await new Promise((resolve) => dns.lookup("a.test", (_error, address) => resolve(address))), "10.0.0.1");
+  await dns.verify();
 });
 
 test("a misspelt option is refused", async () => {

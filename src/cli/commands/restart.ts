@@ -39,6 +39,9 @@ export const restart: Command = {
     const invocation = inheriting(given, running, START_FLAGS);
     try {
       const settings = configure(invocation);
+      if (running?.admin && running.hasToken && settings.admin && !settings.adminToken) {
+        throw new ServerError("The HTTP API would lose its token: set MATCHD_ADMIN_TOKEN again, or use stop and start");
+      }
       await preflight({
         definitions: loadRules(settings),
         settings,

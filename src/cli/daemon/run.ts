@@ -96,7 +96,13 @@ class ServerProcess {
     }, configuration.admin && (await import("../../admin/api.ts")).adminApi);
     reload = () => void this.#reload(controls);
     this.#watcher.start(reload);
-    this.#publish({ endpoints: addresses.endpoints, admin: addresses.adminUrl, rules: definitions.rules.length });
+    const hasToken = configuration.adminToken !== undefined;
+    this.#publish({
+      endpoints: addresses.endpoints,
+      admin: addresses.adminUrl,
+      hasToken,
+      rules: definitions.rules.length,
+    });
     const text = banner(configuration, definitions, addresses);
     if (report) log.note("info", `Started with pid ${process.pid}`);
     log.banner(text, { endpoints: addresses.endpoints, admin: addresses.adminUrl, sockets: addresses.sockets });

@@ -16,6 +16,8 @@ export interface State {
   /** Empty until it listens. */
   readonly endpoints: readonly string[];
   readonly admin?: string;
+  /** Whether its HTTP API asks for a token. The token itself is never written here. */
+  readonly hasToken?: boolean;
   readonly registry: readonly string[];
   readonly rules: number;
   readonly lastReloadError?: string;
