@@ -1,6 +1,7 @@
 /** Keeps web pages, and without the token other machines, away from the API. */
 import { isLoopback, parseIp } from "../dns/address.ts";
 import { sameSecret, utf8 } from "../dns/bytes.ts";
+import { mediaTypeOf } from "../runtime/http.ts";
 import { refusal } from "./responses.ts";
 
 /**
@@ -25,7 +26,7 @@ export function guard(request: Request, url: URL, token: string | undefined, isP
   if (token !== undefined && !hasToken && !isPage) {
     return refusal(401, "This API needs its token: send Authorization: Bearer TOKEN", { "www-authenticate": "Bearer" });
   }
-  const type = headers.get("content-type")?.split(";")[0].trim().toLowerCase();
+  const type = mediaTypeOf(request);
   if (type !== "application/json" && (type !== undefined || request.body !== null) && request.method !== "GET") {
     return refusal(415, "Only JSON is taken: send Content-Type: application/json");
   }

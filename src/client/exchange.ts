@@ -1,6 +1,6 @@
 /** Sends one request and waits for the reply that belongs to it, over any transport. */
 import { copy, readU16 } from "../dns/bytes.ts";
-import { WireError } from "../dns/errors.ts";
+import { messageOf, WireError } from "../dns/errors.ts";
 import { Deframer, frame } from "../dns/framing.ts";
 import { type Question, readQuestion, tryReadMessage } from "../dns/message.ts";
 import { FLAG, HEADER, MAX_MESSAGE_SIZE, MAX_UDP_SIZE, OPCODE, OPCODE_MASK } from "../dns/protocol.ts";
@@ -8,6 +8,7 @@ import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../formats/endpo
 import type { Transport } from "../formats/rule_types.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import { postHttps } from "../runtime/http.ts";
+import { errorCode } from "../runtime/sockets.ts";
 import { type ConnectOptions, connectStream } from "../runtime/streams.ts";
 import { UdpLane } from "./udp_lane.ts";
 
@@ -43,6 +44,11 @@ export function isReplyTo(id: number, question: Question, reply: Uint8Array): bo
     if (error instanceof WireError) return false;
     throw error;
   }
+}
+
+/** Why an exchange failed, in words for a person. */
+export function failureReason(error: unknown): string {
+  return errorCode(error) === "ECONNREFUSED" ? "nothing listens there" : messageOf(error);
 }
 
 export function isTruncated(reply: Uint8Array): boolean {

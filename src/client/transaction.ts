@@ -1,12 +1,10 @@
 /** What every request of the client has in common: where it goes, how it is signed, and how long it may take. */
-import { messageOf } from "../dns/errors.ts";
 import { parseName } from "../dns/name.ts";
 import { parseHmac, parseSecret, splitTsig, tsigErrorName, TsigExchange, type TsigSecret } from "../dns/tsig.ts";
 import { parseEndpoint } from "../formats/endpoint.ts";
 import type { TsigKey } from "../formats/rule_types.ts";
 import { nowInSeconds } from "../runtime/clock.ts";
-import { errorCode } from "../runtime/sockets.ts";
-import { type Destination, withDeadline } from "./exchange.ts";
+import { type Destination, failureReason, withDeadline } from "./exchange.ts";
 
 /** Where a request goes, and how. */
 export interface ClientOptions {
@@ -66,8 +64,7 @@ export async function transact<T>(
     options.signal,
     (signal) =>
       run({ destination, request, signal, tsig }).catch((error) => {
-        const reason = errorCode(error) === "ECONNREFUSED" ? "nothing listens there" : messageOf(error);
-        throw new Error(`The request to ${options.server} failed: ${reason}`, { cause: error });
+        throw new Error(`The request to ${options.server} failed: ${failureReason(error)}`, { cause: error });
       }),
   );
 }

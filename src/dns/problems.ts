@@ -28,6 +28,11 @@ export class DefinitionError extends Error {
   }
 }
 
+/** The error for a file that cannot be used at all. */
+export function unusableFile(file: string, message: string): DefinitionError {
+  return new DefinitionError([{ file, line: 0, column: 0, message }]);
+}
+
 export function printProblem({ file, line, column, message }: Problem): string {
   return printable(`${file}${line > 0 ? `:${line}:${column}` : ""}: ${message}`);
 }
@@ -64,9 +69,9 @@ export class Source {
     return low;
   }
 
-  problem(at: number, message: string): Problem {
+  place(at: number): Omit<Problem, "message"> {
     const line = this.lineAt(at);
-    return { file: this.file, line, column: line === 0 ? 0 : at - this.#starts()[line - 1] + 1, message };
+    return { file: this.file, line, column: line === 0 ? 0 : at - this.#starts()[line - 1] + 1 };
   }
 
   lineText(line: number): string {
@@ -100,7 +105,7 @@ export class Problems {
 
   /** `length` is how much to underline. With 0 the line is not shown at all. */
   add(source: Source, at: number, length: number, message: string): void {
-    const problem = source.problem(at, message);
+    const problem = { ...source.place(at), message };
     const headline = printProblem(problem);
     this.#found.set(headline, {
       problem,

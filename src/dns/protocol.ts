@@ -93,6 +93,11 @@ export const MAX_MESSAGE_SIZE = 65535;
 /** RFC 2181 section 8. */
 export const MAX_TTL = 2 ** 31 - 1;
 
+/** A TTL with its top bit set means 0. */
+export function receivedTtl(ttl: number): number {
+  return ttl > MAX_TTL ? 0 : ttl;
+}
+
 export function isTransfer(type: number): boolean {
   return type === TYPE.AXFR || type === TYPE.IXFR;
 }

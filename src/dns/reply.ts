@@ -45,9 +45,14 @@ export function failure(rcode: number, text: string, code: number = EDE.OTHER): 
 const COPIED_FLAGS = OPCODE_MASK | FLAG.RD | FLAG.CD;
 const PLAIN_OPT = [[optRecord(MAX_UDP_SIZE, false)], [optRecord(MAX_UDP_SIZE, true)]];
 
+/** Our OPT record without options, as a section of one. */
+export function plainOpt(dnssecOk: boolean): readonly WireRecord[] {
+  return PLAIN_OPT[dnssecOk ? 1 : 0];
+}
+
 function optFor(query: Query, { rcode, error }: Pick<Answer, "rcode" | "error">): readonly WireRecord[] {
   if (!query.edns) return NO_RECORDS;
-  if (error === undefined && rcode <= RCODE_MASK) return PLAIN_OPT[query.dnssecOk ? 1 : 0];
+  if (error === undefined && rcode <= RCODE_MASK) return plainOpt(query.dnssecOk);
   return [optRecord(MAX_UDP_SIZE, query.dnssecOk, rcode, error ? [extendedErrorOption(error)] : [])];
 }
 

@@ -23,6 +23,11 @@ export function minimumOf({ data }: Pick<WireRecord, "data">): number {
   return readU32(data, data.length - MINIMUM);
 }
 
+/** How long a denial from this zone may be kept (RFC 2308 section 3). */
+export function negativeTtl(soa: WireRecord): number {
+  return Math.min(soa.ttl, minimumOf(soa));
+}
+
 /** The same record with the serial that follows `serial`. Zero is skipped (RFC 2136 section 7.11). */
 export function withSerialAfter(soa: WireRecord, serial: number): WireRecord {
   const data = copy(soa.data);

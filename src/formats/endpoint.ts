@@ -40,6 +40,11 @@ export function printEndpoint({ protocol, ip, port, path }: Endpoint): string {
   }`;
 }
 
+/** Whether one query can get many messages, as a transfer needs. */
+export function isStream(transport: Transport): boolean {
+  return transport === "tcp" || transport === "tls";
+}
+
 export function isEncrypted({ protocol }: Endpoint): boolean {
   return protocol === "tls" || protocol === "https";
 }

@@ -18,7 +18,7 @@ export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[
   const rules = Array.from(owners, ([name, { first, records }]) => {
     const match: Match = /^\*(\.|$)/.test(name) ? { kind: "wildcard", name: parentOf(name) } : { kind: "exact", name };
     const types = [...new Set(records.map(({ type }) => type))];
-    return defineRule(first.source.problem(first.at, ""), match, types, { kind: "respond", records });
+    return defineRule(first.source.place(first.at), match, types, { kind: "respond", records });
   });
   return mostSpecificFirst(rules);
 }

@@ -54,7 +54,7 @@ export class Reader implements ZoneInput {
   }
 
   place(tree: Tree): Place {
-    return this.source.problem(tree.at, "");
+    return this.source.place(tree.at);
   }
 
   /** Counts rules or records against the limit, before any work is spent on them. */

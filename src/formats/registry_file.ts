@@ -3,7 +3,7 @@ import { parseIp } from "../dns/address.ts";
 import { TextError } from "../dns/errors.ts";
 import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
 import { isWithin, parseName } from "../dns/name.ts";
-import { Problems, Source } from "../dns/problems.ts";
+import { Source, unusableFile } from "../dns/problems.ts";
 import { TYPE } from "../dns/protocol.ts";
 import { typeCode } from "../dns/records/table.ts";
 import { cleanText } from "../dns/text_file.ts";
@@ -18,12 +18,11 @@ import { readYaml } from "./yaml.ts";
 import { checkZone } from "./zone_check.ts";
 
 export function sourceOf(file: string, content: string | Uint8Array): Source {
-  if (content.length > MAX_FILE_SIZE) new Problems().stop(new Source(file), -1, 0, TOO_LARGE);
+  if (content.length > MAX_FILE_SIZE) throw unusableFile(file, TOO_LARGE);
   try {
     return new Source(file, cleanText(content));
   } catch (error) {
-    if (!(error instanceof TextError)) throw error;
-    return new Problems().stop(new Source(file), -1, 0, error.message);
+    throw error instanceof TextError ? unusableFile(file, error.message) : error;
   }
 }
 
@@ -63,7 +62,7 @@ function readRecordsFile(reader: Reader): Definitions {
   const zone = { kind: "zone", origin, records: checkZone(origin, placed, problems) } as const;
   return {
     format: "zone file",
-    rules: [defineRule(soa.source.problem(soa.at, ""), { kind: "zone", name: origin }, undefined, zone)],
+    rules: [defineRule(soa.source.place(soa.at), { kind: "zone", name: origin }, undefined, zone)],
     keys: [],
   };
 }

@@ -2,6 +2,7 @@
 import { FLAG, isTransfer, MAX_MESSAGE_SIZE } from "../dns/protocol.ts";
 import type { Query } from "../dns/query.ts";
 import { type Answer, LOCAL_FLAGS, makeAnswer, writeReply, writeTransfer } from "../dns/reply.ts";
+import { isStream } from "../formats/endpoint.ts";
 import type { Transport } from "../formats/rule_types.ts";
 import { withWrongQuestion } from "./faults.ts";
 import type { Resolution } from "./resolution.ts";
@@ -23,7 +24,7 @@ export function writeMessages(resolution: Resolution, answer: Answer, reserve = 
   if (override) return override;
   const query = fault === "wrong_question" ? withWrongQuestion(resolution.query) : resolution.query;
   const limit = sizeLimit(query, transport) - reserve;
-  const streams = isTransfer(query.type) && answer.answer.length > 1 && (transport === "tcp" || transport === "tls");
+  const streams = isTransfer(query.type) && answer.answer.length > 1 && isStream(transport);
   return streams
     ? writeTransfer(query, answer, limit)
     : [writeReply(query, fault === "truncate" ? TRUNCATED : answer, limit)];

@@ -23,6 +23,11 @@ export interface HttpOptions extends ListenOptions {
   readonly tooLarge: () => Response;
 }
 
+/** The content type without its parameters, in lower case. */
+export function mediaTypeOf(request: Request): string | undefined {
+  return request.headers.get("content-type")?.split(";")[0].trim().toLowerCase();
+}
+
 type Incoming = IncomingMessage | Http2ServerRequest;
 
 /** Undefined when the body passes `limit`. The rest is then read and dropped, so that the peer can hear why. */

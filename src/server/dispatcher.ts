@@ -18,6 +18,12 @@ import { answerSigned } from "./signed.ts";
 /** One message, any other number of them, or the order to drop the connection. */
 export type Outgoing = Uint8Array | readonly Uint8Array[] | "reset";
 
+/** For a transport that carries one reply. */
+export function firstMessage(outgoing: Outgoing): Uint8Array | undefined {
+  if (outgoing === "reset") return undefined;
+  return outgoing instanceof Uint8Array ? outgoing : outgoing[0];
+}
+
 const MAX_DELAYED = 4096;
 const SILENCE: Outgoing = [];
 

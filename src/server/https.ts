@@ -3,9 +3,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { DNS_MESSAGE_TYPE } from "../client/exchange.ts";
 import { copy, fromBase64Url } from "../dns/bytes.ts";
 import { HEADER } from "../dns/protocol.ts";
-import type { HttpHandler } from "../runtime/http.ts";
+import { type HttpHandler, mediaTypeOf } from "../runtime/http.ts";
 import { IDLE_TIMEOUT } from "../runtime/streams.ts";
-import type { Dispatcher } from "./dispatcher.ts";
+import { type Dispatcher, firstMessage } from "./dispatcher.ts";
 
 function refuse(status: number, reason: string, headers: Record<string, string> = {}): Response {
   return new Response(`${reason}\n`, { status, headers: { "content-type": "text/plain; charset=utf-8", ...headers } });
@@ -17,7 +17,7 @@ export function messageTooLarge(): Response {
 
 async function queryIn(request: Request, url: URL): Promise<Uint8Array | Response> {
   if (request.method === "POST") {
-    if (request.headers.get("content-type")?.split(";")[0].trim().toLowerCase() !== DNS_MESSAGE_TYPE) {
+    if (mediaTypeOf(request) !== DNS_MESSAGE_TYPE) {
       return refuse(415, `Send the content type ${DNS_MESSAGE_TYPE}`);
     }
     return new Uint8Array(await request.arrayBuffer());
@@ -42,7 +42,7 @@ export function dnsOverHttps(dispatcher: Dispatcher, path: string, closing: Abor
     }
     const outgoing = await dispatcher.handle(query, ip, port, "https");
     if (outgoing === "reset") return undefined;
-    const reply = outgoing instanceof Uint8Array ? outgoing : outgoing[0];
+    const reply = firstMessage(outgoing);
     if (!reply) return await sleep(IDLE_TIMEOUT, undefined, { signal: closing });
     // Rules change between tests, so no HTTP cache may keep an answer.
     return new Response(copy(reply), { headers: { "content-type": DNS_MESSAGE_TYPE, "cache-control": "max-age=0" } });

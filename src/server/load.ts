@@ -1,21 +1,17 @@
 /** Files that a server is given by their path. */
 import { messageOf } from "../dns/errors.ts";
-import { DefinitionError, type Source } from "../dns/problems.ts";
+import { type Source, unusableFile } from "../dns/problems.ts";
 import { readRegistryFile, sourceOf } from "../formats/registry_file.ts";
 import { type Registry, registryOf } from "../rules/registry.ts";
 import { readFile } from "../runtime/files.ts";
 import { checkCredentials, type Credentials } from "../runtime/streams.ts";
-
-function unusable(file: string, message: string): DefinitionError {
-  return new DefinitionError([{ file, line: 0, column: 0, message }]);
-}
 
 export function loadSource(path: string, read: (path: string) => Uint8Array = readFile): Source {
   let content: Uint8Array;
   try {
     content = read(path);
   } catch (error) {
-    throw unusable(path, messageOf(error));
+    throw unusableFile(path, messageOf(error));
   }
   return sourceOf(path, content);
 }
@@ -30,12 +26,12 @@ const NOT_A_CERTIFICATE = "This is not a certificate: give a PEM file with a BEG
 export async function loadCredentials(certFile: string, keyFile: string): Promise<Credentials> {
   const credentials = { cert: loadSource(certFile).text, key: loadSource(keyFile).text };
   const fault = await checkCredentials(credentials);
-  if (fault === "certificate") throw unusable(certFile, NOT_A_CERTIFICATE);
+  if (fault === "certificate") throw unusableFile(certFile, NOT_A_CERTIFICATE);
   if (fault === "key") {
-    throw unusable(keyFile, "This is not a private key that can be read: give a PEM file without a passphrase");
+    throw unusableFile(keyFile, "This is not a private key that can be read: give a PEM file without a passphrase");
   }
   if (fault === "pair") {
-    throw unusable(keyFile, `This key does not belong to the certificate in ${certFile}: give the one that does`);
+    throw unusableFile(keyFile, `This key does not belong to the certificate in ${certFile}: give the one that does`);
   }
   return credentials;
 }
@@ -43,7 +39,7 @@ export async function loadCredentials(certFile: string, keyFile: string): Promis
 export function loadTrustedCertificates(file: string): string {
   const { text } = loadSource(file);
   if (!/-----BEGIN CERTIFICATE-----\s+MII?[\w+/=\s]+-----END CERTIFICATE-----/.test(text)) {
-    throw unusable(file, NOT_A_CERTIFICATE);
+    throw unusableFile(file, NOT_A_CERTIFICATE);
   }
   return text;
 }

@@ -2,7 +2,7 @@
 import { messageOf } from "../dns/errors.ts";
 import { SECTIONS } from "../dns/message.ts";
 import { showName } from "../dns/name.ts";
-import { CLASS, MAX_TTL } from "../dns/protocol.ts";
+import { CLASS, receivedTtl } from "../dns/protocol.ts";
 import type { Query } from "../dns/query.ts";
 import { ASKED } from "../dns/record.ts";
 import { dataFault } from "../dns/records/data.ts";
@@ -22,7 +22,7 @@ export class Recorder {
   recording: Recording = new Recording();
   readonly #file: string | undefined;
   readonly #warn: Warn;
-  /** The file as this recorder last wrote it, and what has been recorded since. */
+  /** The file as this recorder last read or wrote it, and what has been recorded since. */
   #saved: string | undefined;
   #unsaved: Parameters<Recording["add"]>[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -36,12 +36,11 @@ export class Recorder {
 
   add({ name, type, class: klass }: Query, reply: Answer): void {
     if (klass !== CLASS.IN) return;
-    // A TTL with its top bit set means 0 (RFC 2181 section 8).
     const [answer, authority, additional] = SECTIONS.map((section) =>
       reply[section].map((record) => ({
         ...record,
         name: record.name === ASKED ? name : record.name,
-        ttl: record.ttl > MAX_TTL ? 0 : record.ttl,
+        ttl: receivedTtl(record.ttl),
       }))
     );
     if ([...answer, ...authority, ...additional].some(({ type, data }) => !isDataType(type) || dataFault(type, data))) {
@@ -76,6 +75,7 @@ export class Recorder {
     const source = fileExists(file) ? loadSource(file) : undefined;
     if (!source || source.text === this.#saved) return;
     this.recording = Recording.continuing(source);
+    this.#saved = source.text;
     for (const question of this.#unsaved) this.recording.add(...question);
   }
 

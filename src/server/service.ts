@@ -10,7 +10,7 @@ import { pickSockets } from "../runtime/detect.ts";
 import { listenHttp } from "../runtime/http.ts";
 import type { Listener } from "../runtime/streams.ts";
 import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "./controls.ts";
-import { Dispatcher } from "./dispatcher.ts";
+import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
 import { Forwarder } from "./forward/forwarder.ts";
 import { compileFilter, type HistoryFilter } from "./history_filter.ts";
@@ -123,7 +123,8 @@ class Service implements Controls {
     const next = new RuleSet(definitions, this.#ruleOptions, old, keep);
     await next.ready();
     this.#dispatcher.rules = next;
-    this.#notify((zone) => !old.rules.some((rule) => rule.zone === zone));
+    const unchanged = new Set(old.rules.map(({ zone }) => zone));
+    this.#notify((zone) => !unchanged.has(zone));
   }
 
   rules(): Promise<RuleSummary[]> {
@@ -197,8 +198,7 @@ class Service implements Controls {
   }
 
   async ask(query: Uint8Array, ip: string): Promise<Uint8Array | undefined> {
-    const outgoing = await this.#dispatcher.handle(query, ip, 0, "tcp");
-    const reply = outgoing instanceof Uint8Array ? outgoing : outgoing === "reset" ? undefined : outgoing[0];
+    const reply = firstMessage(await this.#dispatcher.handle(query, ip, 0, "tcp"));
     return reply && copy(reply);
   }
 

@@ -3,7 +3,7 @@ import type { Section } from "../../dns/message.ts";
 import { joinNames, MAX_NAME, nameToWire, parentOf, wireSize } from "../../dns/name.ts";
 import { RCODE, TYPE } from "../../dns/protocol.ts";
 import { targetOf, wireRecord } from "../../dns/record.ts";
-import { minimumOf } from "../../dns/soa.ts";
+import { negativeTtl } from "../../dns/soa.ts";
 import type { RecordSet, ZoneNode, ZoneTree } from "./tree.ts";
 
 /** A set in a reply. */
@@ -29,10 +29,8 @@ export interface Finding {
   readonly isReferral?: boolean;
 }
 
-/** RFC 2308 section 3. */
 function denial(tree: ZoneTree, rcode: number, proof: Proof): Finding {
-  const [soa] = tree.soa;
-  return { rcode, proof, parts: [{ section: "authority", set: tree.soa, ttl: Math.min(soa.ttl, minimumOf(soa)) }] };
+  return { rcode, proof, parts: [{ section: "authority", set: tree.soa, ttl: negativeTtl(tree.soa[0]) }] };
 }
 
 /** The addresses of the hosts that a set names, where the zone has them. */

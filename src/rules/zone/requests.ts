@@ -7,6 +7,7 @@ import { dataFault } from "../../dns/records/data.ts";
 import { type Answer, failure, makeAnswer } from "../../dns/reply.ts";
 import { isLater, serialOf } from "../../dns/soa.ts";
 import type { Access, ZoneDefinition } from "../../formats/definitions.ts";
+import { isStream } from "../../formats/endpoint.ts";
 import { after, type Eventually } from "../eventually.ts";
 import type { Client } from "../rule.ts";
 import { applyUpdate } from "./update.ts";
@@ -31,7 +32,7 @@ export function transferZone(zone: Zone, definition: ZoneDefinition, from: Reque
   if (query.name !== zone.origin) {
     return failure(RCODE.NOTAUTH, "this name is inside a zone, and is not one", EDE.NOT_AUTHORITATIVE);
   }
-  const streams = transport === "tcp" || transport === "tls";
+  const streams = isStream(transport);
   if (query.type === TYPE.AXFR && !streams) return failure(RCODE.NOTIMP, "AXFR needs TCP or TLS", EDE.NOT_SUPPORTED);
   const held = query.type === TYPE.IXFR
     ? tryReadMessage(query.bytes)?.authority.find(({ type }) => type === TYPE.SOA)

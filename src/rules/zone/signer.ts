@@ -8,7 +8,7 @@ import { DefinitionError } from "../../dns/problems.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { type WireRecord, wireRecord, withoutRepeats } from "../../dns/record.ts";
 import { toTypeBitmap } from "../../dns/records/kinds.ts";
-import { minimumOf } from "../../dns/soa.ts";
+import { negativeTtl } from "../../dns/soa.ts";
 import type { Signing } from "../../formats/definitions.ts";
 import type { Eventually } from "../eventually.ts";
 import { inCanonicalOrder, type RecordSet, type ZoneTree } from "./tree.ts";
@@ -35,8 +35,7 @@ export async function loadKeys(origin: string, signing: Signing, generated?: Sig
 
 /** Brings the NSEC chain in line with the zone (RFC 4035 section 2.3). Unchanged records keep their signatures. */
 export function linkNsec(tree: ZoneTree): void {
-  const [soa] = tree.soa;
-  const ttl = Math.min(soa.ttl, minimumOf(soa));
+  const ttl = negativeTtl(tree.soa[0]);
   for (const node of [...tree.nodes.values()]) {
     if (node.get(TYPE.NSEC) && (node.sets.length === 1 || tree.isOccluded(node))) tree.put(node.name, TYPE.NSEC, []);
   }

@@ -1,7 +1,7 @@
 /** Dynamic updates (RFC 2136). Everything is checked before anything is changed. */
 import type { Message } from "../../dns/message.ts";
 import { isWithin, showName } from "../../dns/name.ts";
-import { CLASS, MAX_TTL, RCODE, TYPE } from "../../dns/protocol.ts";
+import { CLASS, RCODE, receivedTtl, TYPE } from "../../dns/protocol.ts";
 import { mayStandBesideAlias, recordIdentity as identityOf, type WireRecord } from "../../dns/record.ts";
 import { dataFault } from "../../dns/records/data.ts";
 import { isDataType, typeName } from "../../dns/records/table.ts";
@@ -84,7 +84,7 @@ function prescan(tree: ZoneTree, updates: readonly WireRecord[]): Answer | undef
 /** What a set becomes when a record is added to it (section 3.4.2.2). */
 function withAdded(tree: ZoneTree, name: string, old: RecordSet, record: WireRecord): RecordSet {
   const { type } = record;
-  const ttl = record.ttl > MAX_TTL ? 0 : record.ttl;
+  const ttl = receivedTtl(record.ttl);
   const others =
     tree.nodes.get(name)?.sets.map(([{ type }]) => type).filter((other) =>
       other !== type && !mayStandBesideAlias(other)

@@ -1,12 +1,19 @@
 /** One upstream server: how to ask it, and whether it is worth asking. */
-import { type Destination, exchangeReliably, isReplyTo, isTruncated, randomId } from "../../client/exchange.ts";
+import {
+  type Destination,
+  exchangeReliably,
+  failureReason,
+  isReplyTo,
+  isTruncated,
+  randomId,
+} from "../../client/exchange.ts";
 import { UdpLane, type Waiter } from "../../client/udp_lane.ts";
-import { messageOf } from "../../dns/errors.ts";
-import { type Message, optRecord, type Question, readMessage, tryReadMessage } from "../../dns/message.ts";
-import { MAX_UDP_SIZE, RCODE } from "../../dns/protocol.ts";
+import { type Message, type Question, readMessage, tryReadMessage } from "../../dns/message.ts";
+import { RCODE } from "../../dns/protocol.ts";
+import { plainOpt } from "../../dns/reply.ts";
 import { writeRequest } from "../../dns/writer.ts";
 import { printEndpoint } from "../../formats/endpoint.ts";
-import { errorCode, type Sockets } from "../../runtime/sockets.ts";
+import type { Sockets } from "../../runtime/sockets.ts";
 import type { Warn } from "../warnings.ts";
 
 /** How long one that failed is tried last, in milliseconds. */
@@ -60,8 +67,6 @@ export class Upstream {
 /** Gets the reply, or the reason that none will come. */
 export type Outcome = (attempt: Attempt, result: Message | string) => void;
 
-const OPT = [[optRecord(MAX_UDP_SIZE, false)], [optRecord(MAX_UDP_SIZE, true)]];
-
 /** One question to one upstream, with its retries over TCP and without EDNS. */
 export class Attempt implements Waiter {
   readonly upstream: Upstream;
@@ -85,7 +90,7 @@ export class Attempt implements Waiter {
     this.#release();
     const lane = this.#lane = overUdp ? this.upstream.lane() : undefined;
     do this.#id = randomId(); while (lane?.isWaitingFor(this.#id));
-    const additional = this.#edns ? OPT[this.#ask.dnssecOk ? 1 : 0] : [];
+    const additional = this.#edns ? plainOpt(this.#ask.dnssecOk) : [];
     const request = this.#request = writeRequest({
       id: this.#id,
       flags: this.#ask.flags,
@@ -122,7 +127,7 @@ export class Attempt implements Waiter {
   }
 
   onError(error: unknown): void {
-    this.end(errorCode(error) === "ECONNREFUSED" ? "nothing listens there" : messageOf(error));
+    this.end(failureReason(error));
   }
 
   end(result: Message | string): void {
