@@ -11,10 +11,10 @@
  *
  * @module
  */
-export { DefinitionError, type Problem } from "./src/dns/problems.ts";
-export type * from "./src/formats/rule_types.ts";
+export { DefinitionError, type Problem } from "./src/text/problems.ts";
+export type * from "./src/model/rule_types.ts";
 export { type AnswerOptions, Registry, type RegistryOptions } from "./src/rules/registry.ts";
 export { serve, type ServeOptions, type Server } from "./src/serve.ts";
 export { ServerError } from "./src/server/errors.ts";
-export type { QueryEvent } from "./src/server/journal.ts";
+export type { QueryEvent } from "./src/server/history/journal.ts";
 export { loadRegistry } from "./src/server/load.ts";

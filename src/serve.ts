@@ -1,11 +1,11 @@
 import { adminApi } from "./admin/api.ts";
-import { readValues } from "./formats/registry_tree.ts";
-import type { EndpointSpec, OneOrMore } from "./formats/rule_types.ts";
-import { readSettings, SETTING_KEYS } from "./formats/settings.ts";
-import { type Mapping, treeOf } from "./formats/tree.ts";
+import { readSettings, SETTING_KEYS } from "./formats/setting_keys.ts";
+import { readValues } from "./formats/tree/reader.ts";
+import { type Mapping, treeOf } from "./formats/tree/tree.ts";
+import type { EndpointSpec, OneOrMore } from "./model/rule_types.ts";
 import { definitionsOf, Registry } from "./rules/registry.ts";
-import type { QueryEvent } from "./server/journal.ts";
-import { start } from "./server/start.ts";
+import { start } from "./server/choose_thread.ts";
+import type { QueryEvent } from "./server/history/journal.ts";
 
 /** How to serve. The settings are spelled as in the config file. */
 export interface ServeOptions {

@@ -4,7 +4,9 @@ import { assert, ROOT, test } from "./support/harness.ts";
 
 /** Each may import only from those before it. `serve.ts` and `worker.ts` join the server to the HTTP API. */
 const ORDER = [
+  "text",
   "dns",
+  "model",
   "formats",
   "rules",
   "runtime",
@@ -16,7 +18,12 @@ const ORDER = [
   "worker.ts",
   "cli",
 ];
-const PURE = ["dns", "formats", "rules"];
+const PURE = ["text", "dns", "model", "formats", "rules"];
+/** What a folder may not import, although it comes earlier. */
+const UNKNOWN_TO = { rules: ["formats"], runtime: ["model", "formats", "rules"] };
+/** `Registry` is made from a file or from values, so it alone of the rules knows the formats. */
+const EXEMPT = ["rules/registry.ts"];
+const MOST_FILES = 15;
 const PURE_PACKAGES = ["js-yaml", "oniguruma-parser/parser", "re2js"];
 
 const SOURCES = new Map(
@@ -40,9 +47,9 @@ function faultsIn(sources) {
     for (const target of targetsOf(path, text)) {
       if (layerOf(target) > layerOf(path) || layerOf(target) < 0) faults.push(`${path} imports ${target}`);
     }
-    if (path.startsWith("runtime/")) {
-      for (const target of targetsOf(path, text)) {
-        if (/^(rules|formats)/.test(target)) faults.push(`${path} knows of rules`);
+    for (const folder of EXEMPT.includes(path) ? [] : UNKNOWN_TO[path.split("/")[0]] ?? []) {
+      if (targetsOf(path, text).some((target) => target.startsWith(`${folder}/`))) {
+        faults.push(`${path} knows of ${folder}`);
       }
     }
     if (!PURE.includes(path.split("/")[0])) continue;
@@ -51,6 +58,9 @@ function faultsIn(sources) {
     }
     const word = /\b(Deno|Bun|process|Buffer|globalThis|require|setTimeout|fetch)\b/.exec(withoutComments(text));
     if (word) faults.push(`${path} uses ${word[1]}`);
+  }
+  for (const [folder, paths] of Map.groupBy(sources.keys(), (path) => dirname(path))) {
+    if (paths.length > MOST_FILES) faults.push(`${folder} wants subfolders`);
   }
   const done = new Set();
   const visit = (path, trail) => {
@@ -75,11 +85,15 @@ test("the check of the layout catches each kind of breach", () => {
   assert.deepEqual(faults({ "rules/a.ts": 'import {\n  x,\n} from "node:fs";' }), ["rules/a.ts imports node:fs"]);
   assert.deepEqual(faults({ "server/a.ts": 'await import("../cli/b.ts");' }), ["server/a.ts imports cli/b.ts"]);
   assert.deepEqual(faults({ "runtime/a.ts": 'import { x } from "../rules/b.ts";' }), ["runtime/a.ts knows of rules"]);
+  assert.deepEqual(faults({ "rules/a.ts": 'import "../formats/b.ts";' }), ["rules/a.ts knows of formats"]);
+  assert.deepEqual(faults({ "text/a.ts": 'import "../dns/b.ts";' }), ["text/a.ts imports dns/b.ts"]);
+  const crowd = Object.fromEntries(Array.from({ length: MOST_FILES + 1 }, (_, i) => [`dns/${i}.ts`, ""]));
+  assert.deepEqual(faults(crowd), ["dns wants subfolders"]);
   assert.match(faults({ "dns/a.ts": 'import "./b.ts";', "dns/b.ts": 'export * from "./a.ts";' })[0], /^cycle/);
 });
 
 test("each stand-in library is known to one file", () => {
   const users = (pattern) => [...SOURCES].filter(([, text]) => pattern.test(text)).map(([path]) => path);
-  assert.deepEqual(users(/from "js-yaml"/), ["formats/yaml.ts"]);
+  assert.deepEqual(users(/from "js-yaml"/), ["formats/tree/yaml.ts"]);
   assert.deepEqual(users(/\bparseArgs\b/), ["cli/flags.ts"]);
 });

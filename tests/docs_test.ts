@@ -2,7 +2,7 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Registry } from "../mod.ts";
-import { Source } from "../src/dns/problems.ts";
+import { Source } from "../src/text/problems.ts";
 import { RECORD_TYPES } from "../src/dns/records/table.ts";
 import { isConfig, readConfig } from "../src/formats/config.ts";
 import { assert, folder, launch, output, ROOT, test } from "./support/harness.ts";

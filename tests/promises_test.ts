@@ -7,7 +7,7 @@ import { COMMANDS } from "../src/cli/dispatch.ts";
 import { COMMON_FLAGS } from "../src/cli/flags.ts";
 import { VERSION } from "../src/cli/version.ts";
 import * as dns from "../src/client/mod.ts";
-import { Source } from "../src/dns/problems.ts";
+import { Source } from "../src/text/problems.ts";
 import { CONFIG_KEYS } from "../src/formats/config.ts";
 import { Recording } from "../src/formats/recording.ts";
 import * as testing from "../src/testing/mod.ts";

@@ -1,8 +1,8 @@
 /** The HTTP API, as a function from a request to a response. */
-import { messageOf, TextError } from "../dns/errors.ts";
-import { DefinitionError } from "../dns/problems.ts";
 import type { AdminApi } from "../server/controls.ts";
 import { ServerError } from "../server/errors.ts";
+import { messageOf, TextError } from "../text/errors.ts";
+import { DefinitionError } from "../text/problems.ts";
 import { guard } from "./guard.ts";
 import { page } from "./page.ts";
 import { refusal } from "./responses.ts";

@@ -1,4 +1,4 @@
-import type { Problem } from "../dns/problems.ts";
+import type { Problem } from "../text/problems.ts";
 
 export const COMMON_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 

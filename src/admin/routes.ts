@@ -2,16 +2,17 @@
 import { buildQuery, replyOf } from "../client/query.ts";
 import { fromWire } from "../client/records.ts";
 import { toBase64 } from "../dns/bytes.ts";
-import { TextError } from "../dns/errors.ts";
-import { SECTIONS, tryReadMessage } from "../dns/message.ts";
-import { Source } from "../dns/problems.ts";
 import { TYPE } from "../dns/protocol.ts";
-import { Reader } from "../formats/reader.ts";
-import { readAdditions } from "../formats/records_map.ts";
-import { parseChoice, type Tree, valueAt } from "../formats/tree.ts";
-import { readYaml } from "../formats/yaml.ts";
+import { SECTIONS, tryReadMessage } from "../dns/wire/message.ts";
+import { readAdditions } from "../formats/registry/records_map.ts";
+import { Reader } from "../formats/tree/reader.ts";
+import { type Tree, valueAt } from "../formats/tree/tree.ts";
+import { readYaml } from "../formats/tree/yaml.ts";
 import type { Controls } from "../server/controls.ts";
-import { eventOf, type Exchange } from "../server/journal.ts";
+import { eventOf, type Exchange } from "../server/history/journal.ts";
+import { parseChoice } from "../text/choice.ts";
+import { TextError } from "../text/errors.ts";
+import { Source } from "../text/problems.ts";
 import { json, refusal } from "./responses.ts";
 
 export interface Context {

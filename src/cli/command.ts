@@ -1,5 +1,5 @@
 /** What a command is, and how one fails. */
-import { TextError } from "../dns/errors.ts";
+import { TextError } from "../text/errors.ts";
 
 export interface Flag {
   /** The placeholder of its value in the help. A flag without one is a switch. */

@@ -1,13 +1,13 @@
 /** The config file, with the flags laid over it. */
 import { isAbsolute, join, resolve } from "node:path";
 import process from "node:process";
-import { DefinitionError, Source } from "../dns/problems.ts";
 import { type Config, CONFIG_KEYS, readConfig, readConfigFields } from "../formats/config.ts";
-import { loopbackEndpoints } from "../formats/endpoint.ts";
-import { readValues } from "../formats/registry_tree.ts";
-import { type Mapping, treeOf } from "../formats/tree.ts";
+import { readValues } from "../formats/tree/reader.ts";
+import { type Mapping, treeOf } from "../formats/tree/tree.ts";
+import { loopbackEndpoints } from "../model/endpoint.ts";
 import { expandHome, fileExists } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
+import { DefinitionError, Source } from "../text/problems.ts";
 import { type Flags, flagValue, type Invocation, UsageError } from "./command.ts";
 
 export const DEFAULT_DOT_DIR = "~/.matchd";

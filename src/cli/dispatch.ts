@@ -1,6 +1,6 @@
 /** Finds the command that a command line names, and runs it. */
-import { messageOf, quote } from "../dns/errors.ts";
-import { suggest } from "../dns/suggest.ts";
+import { messageOf, quote } from "../text/errors.ts";
+import { suggest } from "../text/suggest.ts";
 import { type Command, EXIT, UsageError } from "./command.ts";
 import { DNSMOCK_FLAGS } from "./configuration.ts";
 import { parseInvocation, withTwoDashes } from "./flags.ts";

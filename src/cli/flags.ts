@@ -1,7 +1,7 @@
 /** Reads a command line. This is the only file that knows the library that splits it. */
 import { parseArgs } from "node:util";
-import { quote } from "../dns/errors.ts";
-import { suggest } from "../dns/suggest.ts";
+import { quote } from "../text/errors.ts";
+import { suggest } from "../text/suggest.ts";
 import { type Command, type Flags, type Invocation, UsageError } from "./command.ts";
 
 export const COMMON_FLAGS: Flags = {

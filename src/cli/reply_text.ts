@@ -1,8 +1,8 @@
 /** A reply as `dig` shows it, less the noise. */
 import type { Reply } from "../client/query.ts";
 import type { DnsRecord } from "../client/records.ts";
-import { printable } from "../dns/errors.ts";
 import { EDNS_OPTION } from "../dns/protocol.ts";
+import { printable } from "../text/errors.ts";
 
 export function extendedErrorOf({ options }: Reply): string | undefined {
   const option = options.find(({ code }) => code === EDNS_OPTION.EXTENDED_ERROR);

@@ -1,7 +1,7 @@
 /** The rules that a configuration names. */
-import type { Definitions } from "../formats/definitions.ts";
+import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../formats/registry_file.ts";
-import { readRegistryValue } from "../formats/registry_tree.ts";
+import type { Definitions } from "../model/definitions.ts";
 import { readFile } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
 import type { Configuration } from "./configuration.ts";

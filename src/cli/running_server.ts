@@ -1,9 +1,9 @@
 /** Asks the server that a command is meant for. */
 import { type Reply, send } from "../client/query.ts";
-import { messageOf } from "../dns/errors.ts";
-import { type Endpoint, loopbackEndpoints, parseEndpoint, printEndpoint } from "../formats/endpoint.ts";
+import { type Endpoint, loopbackEndpoints, parseEndpoint, printEndpoint } from "../model/endpoint.ts";
 import { ServerError } from "../server/errors.ts";
 import { loadTrustedCertificates } from "../server/load.ts";
+import { messageOf } from "../text/errors.ts";
 import { asUsage, type Flags, flagValue, type Invocation } from "./command.ts";
 import { configure, dotDirOf } from "./configuration.ts";
 import { parseListening, reachable } from "./daemon/banner.ts";

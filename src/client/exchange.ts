@@ -1,15 +1,16 @@
 /** Sends one request and waits for the reply that belongs to it, over any transport. */
 import { copy, readU16 } from "../dns/bytes.ts";
-import { messageOf, WireError } from "../dns/errors.ts";
-import { Deframer, frame } from "../dns/framing.ts";
-import { type Question, readQuestion, tryReadMessage } from "../dns/message.ts";
 import { FLAG, HEADER, MAX_MESSAGE_SIZE, MAX_UDP_SIZE, OPCODE, OPCODE_MASK } from "../dns/protocol.ts";
-import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../formats/endpoint.ts";
-import type { Transport } from "../formats/rule_types.ts";
+import { Deframer, frame } from "../dns/wire/framing.ts";
+import { type Question, readQuestion, tryReadMessage } from "../dns/wire/message.ts";
+import { WireError } from "../dns/wire/wire_error.ts";
+import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../model/endpoint.ts";
+import type { Transport } from "../model/rule_types.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import { postHttps } from "../runtime/http.ts";
 import { errorCode } from "../runtime/sockets.ts";
 import { type ConnectOptions, connectStream } from "../runtime/streams.ts";
+import { messageOf } from "../text/errors.ts";
 import { UdpLane } from "./udp_lane.ts";
 
 export const DNS_MESSAGE_TYPE = "application/dns-message";

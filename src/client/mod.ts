@@ -9,9 +9,9 @@
  *
  * @module
  */
-export type { EdnsOption } from "../dns/message.ts";
-export { DefinitionError, type Problem } from "../dns/problems.ts";
-export type { Transport, TsigKey } from "../formats/rule_types.ts";
+export type { EdnsOption } from "../dns/wire/message.ts";
+export { DefinitionError, type Problem } from "../text/problems.ts";
+export type { Transport, TsigKey } from "../model/rule_types.ts";
 export { type EdnsOptions, query, type QueryOptions, type Reply } from "./query.ts";
 export {
   decodeData,

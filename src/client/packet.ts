@@ -3,12 +3,12 @@ import { Buffer } from "node:buffer";
 // @ts-types="./dns_packet.d.ts"
 import library from "dns-packet";
 import { concat } from "../dns/bytes.ts";
-import { type Question, tryReadMessage } from "../dns/message.ts";
 import { showName } from "../dns/name.ts";
 import { className, HEADER, TYPE } from "../dns/protocol.ts";
-import type { WireRecord } from "../dns/record.ts";
+import type { WireRecord } from "../dns/records/record.ts";
 import { typeName } from "../dns/records/table.ts";
-import { writeRequest } from "../dns/writer.ts";
+import { type Question, tryReadMessage } from "../dns/wire/message.ts";
+import { writeRequest } from "../dns/wire/writer.ts";
 
 /** A question as the `dns-packet` package has it. */
 export interface PacketQuestion {

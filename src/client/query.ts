@@ -1,14 +1,14 @@
 /** A small client for queries. */
 import { parseIp, parseNetwork, prefixMask, reverseOf } from "../dns/address.ts";
 import { bigEndian, concat } from "../dns/bytes.ts";
-import { quote, TextError } from "../dns/errors.ts";
-import { type EdnsOption, optRecord, readMessage, readOptions } from "../dns/message.ts";
 import { parseName } from "../dns/name.ts";
 import { CLASS, EDNS_OPTION, FLAG, MAX_UDP_SIZE, parseInteger, rcodeName, TYPE } from "../dns/protocol.ts";
-import type { WireRecord } from "../dns/record.ts";
+import type { WireRecord } from "../dns/records/record.ts";
 import { parseType } from "../dns/records/table.ts";
-import { writeRequest } from "../dns/writer.ts";
-import type { Transport } from "../formats/rule_types.ts";
+import { type EdnsOption, optRecord, readMessage, readOptions } from "../dns/wire/message.ts";
+import { writeRequest } from "../dns/wire/writer.ts";
+import type { Transport } from "../model/rule_types.ts";
+import { quote, TextError } from "../text/errors.ts";
 import { exchange, randomId } from "./exchange.ts";
 import { type DnsRecord, fromWire } from "./records.ts";
 import { type ClientOptions, transact, verifyReply } from "./transaction.ts";

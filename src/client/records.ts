@@ -1,16 +1,17 @@
 /** Records, zones and names as text, for programs. */
 import { domainToUnicode } from "node:url";
 import { parseIp, reverseOf } from "../dns/address.ts";
-import { quote, TextError, WireError } from "../dns/errors.ts";
 import { parseName, printName, showName } from "../dns/name.ts";
-import { Problems } from "../dns/problems.ts";
 import { CLASS, classCode, className, MAX_TTL, parseInteger } from "../dns/protocol.ts";
-import { printRecord, type WireRecord } from "../dns/record.ts";
 import { dataFault, encodeText, printData } from "../dns/records/data.ts";
+import { printRecord, type WireRecord } from "../dns/records/record.ts";
 import { parseType, typeName } from "../dns/records/table.ts";
-import { Budget, readZoneText } from "../dns/zone_text.ts";
-import { sourceOf } from "../formats/registry_file.ts";
+import { WireError } from "../dns/wire/wire_error.ts";
+import { Budget, readZoneText } from "../dns/zone_text/read_zone.ts";
 import { readFile } from "../runtime/files.ts";
+import { quote, TextError } from "../text/errors.ts";
+import { Problems } from "../text/problems.ts";
+import { sourceOf } from "../text/text_file.ts";
 
 /** A record of any type, as a zone file spells it. */
 export interface DnsRecord {

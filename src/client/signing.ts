@@ -5,13 +5,14 @@ import { parseKeyFiles, printPrivateFile } from "../dns/dnssec/key_file.ts";
 import { dsData, generateMaterial, importKey, KEY_FLAG, keyTagOf, type SigningKey } from "../dns/dnssec/keys.ts";
 import { hashName } from "../dns/dnssec/nsec3.ts";
 import { signMessage, signSet, type Validity, verifyMessage, verifySet } from "../dns/dnssec/signature.ts";
-import { TextError, WireError } from "../dns/errors.ts";
 import { parseName } from "../dns/name.ts";
 import { parseInteger, TYPE } from "../dns/protocol.ts";
-import { wireRecord } from "../dns/record.ts";
+import { wireRecord } from "../dns/records/record.ts";
 import { splitTsig, TsigExchange } from "../dns/tsig.ts";
-import type { TsigKey } from "../formats/rule_types.ts";
+import { WireError } from "../dns/wire/wire_error.ts";
+import type { TsigKey } from "../model/rule_types.ts";
 import { nowInSeconds } from "../runtime/clock.ts";
+import { TextError } from "../text/errors.ts";
 import { type DnsRecord, formatRecord, fromWire, toWire } from "./records.ts";
 import { secretOf } from "./transaction.ts";
 

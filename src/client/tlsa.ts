@@ -1,7 +1,7 @@
 import { concat } from "../dns/bytes.ts";
-import { TextError } from "../dns/errors.ts";
 import { parseInteger, TYPE } from "../dns/protocol.ts";
 import { printData } from "../dns/records/data.ts";
+import { TextError } from "../text/errors.ts";
 
 /** The three numbers of a TLSA record (RFC 6698 section 2.1). */
 export interface TlsaOptions {

@@ -1,8 +1,8 @@
 /** What every request of the client has in common: where it goes, how it is signed, and how long it may take. */
 import { parseName } from "../dns/name.ts";
 import { parseHmac, parseSecret, splitTsig, tsigErrorName, TsigExchange, type TsigSecret } from "../dns/tsig.ts";
-import { parseEndpoint } from "../formats/endpoint.ts";
-import type { TsigKey } from "../formats/rule_types.ts";
+import { parseEndpoint } from "../model/endpoint.ts";
+import type { TsigKey } from "../model/rule_types.ts";
 import { nowInSeconds } from "../runtime/clock.ts";
 import { type Destination, failureReason, withDeadline } from "./exchange.ts";
 

@@ -1,13 +1,13 @@
 /** The client's side of zone transfers and dynamic updates. */
 import { readU16 } from "../dns/bytes.ts";
-import { readMessage } from "../dns/message.ts";
 import { parseName } from "../dns/name.ts";
 import { CLASS, HEADER, OPCODE, RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
-import { type WireRecord, wireRecord } from "../dns/record.ts";
 import { encodeText } from "../dns/records/data.ts";
+import { type WireRecord, wireRecord } from "../dns/records/record.ts";
+import { isLater, serialOf } from "../dns/records/soa.ts";
 import { parseType } from "../dns/records/table.ts";
-import { isLater, serialOf } from "../dns/soa.ts";
-import { writeRequest } from "../dns/writer.ts";
+import { readMessage } from "../dns/wire/message.ts";
+import { writeRequest } from "../dns/wire/writer.ts";
 import { randomId, streamReplies } from "./exchange.ts";
 import { type Reply, send } from "./query.ts";
 import { type DnsRecord, fromWire, parseRecord, toWire } from "./records.ts";

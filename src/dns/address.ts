@@ -1,3 +1,4 @@
+import { quote, TextError } from "../text/errors.ts";
 import { bigEndian, readU16, toHex } from "./bytes.ts";
 
 const OCTET = "(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)";
@@ -102,4 +103,10 @@ export function isLoopback(ip: string): boolean {
 /** `ip:port`, with brackets around IPv6. */
 export function hostAndPort(host: string, port: number): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export function requireNetwork(text: string): Network {
+  const network = parseNetwork(text);
+  if (!network) throw new TextError(`${quote(text)} is not an address or network: write it like 10.0.0.0/8 or ::1`);
+  return network;
 }

@@ -1,4 +1,4 @@
-import { quote, TextError } from "./errors.ts";
+import { quote, TextError } from "../text/errors.ts";
 
 export function readU16(bytes: Uint8Array, at: number): number {
   return (bytes[at] << 8) | bytes[at + 1];

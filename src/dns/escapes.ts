@@ -1,6 +1,6 @@
 /** The backslash escapes of RFC 1035 section 5.1, shared by names and character strings. */
+import { quote, TextError } from "../text/errors.ts";
 import { utf8 } from "./bytes.ts";
-import { quote, TextError } from "./errors.ts";
 
 export function decimalEscape(byte: number): string {
   return `\\${String(byte).padStart(3, "0")}`;

@@ -3,8 +3,9 @@
  * a zone file is held as `\DDD`, a dot inside a label included. So every "." is a label boundary, and
  * plain string operations compare names, lower their case and find their parents.
  */
-import { quote, TextError, WireError } from "./errors.ts";
+import { quote, TextError } from "../text/errors.ts";
 import { decimalEscape, unescapeText } from "./escapes.ts";
+import { WireError } from "./wire/wire_error.ts";
 
 /** RFC 1035 section 2.3.4. */
 export const MAX_LABEL = 63;

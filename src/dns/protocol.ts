@@ -1,5 +1,7 @@
 /** The numbers of the protocol: header layout, flags, classes and codes. */
-import { quote, TextError } from "./errors.ts";
+import { keyword } from "../text/choice.ts";
+import { quote, TextError } from "../text/errors.ts";
+import { suggest } from "../text/suggest.ts";
 
 /** Offsets in the header (RFC 1035 section 4.1.1). */
 export const HEADER = { id: 0, flags: 2, questions: 4, answers: 6, authorities: 8, additionals: 10, size: 12 } as const;
@@ -156,4 +158,16 @@ export function parseSeconds(text: string, max: number = MAX_TTL): number {
   }
   if (seconds <= max) return seconds;
   throw new TextError(`${quote(text)} is not allowed: write seconds from 0 to ${max}, or a time such as 5m or 1h`);
+}
+
+const COMMON_RCODES = ["NoError", "FormErr", "ServFail", "NXDomain", "NotImp", "Refused", "NotAuth"];
+
+export function parseRcode(text: string): number {
+  const rcode = rcodeCode(keyword(text));
+  if (rcode !== undefined) return rcode;
+  throw new TextError(
+    `${quote(text)} is not an rcode: ${
+      suggest(text, COMMON_RCODES, `use ${COMMON_RCODES.join(", ")} or a number up to ${MAX_RCODE}`)
+    }`,
+  );
 }

@@ -1,11 +1,12 @@
 /** Transaction signatures (RFC 8945). */
+import { quote, TextError } from "../text/errors.ts";
 import { bigEndian, concat, copy, fromBase64, readU16, sameSecret, writeU16 } from "./bytes.ts";
-import { quote, TextError, WireError } from "./errors.ts";
-import { readMessage } from "./message.ts";
 import { nameToWire } from "./name.ts";
 import { CLASS, HEADER, TYPE } from "./protocol.ts";
 import { WireCursor } from "./records/cursor.ts";
-import { appendRecord, withoutLastRecord } from "./last_record.ts";
+import { appendRecord, withoutLastRecord } from "./wire/last_record.ts";
+import { readMessage } from "./wire/message.ts";
+import { WireError } from "./wire/wire_error.ts";
 
 const HMACS: Record<string, { hash: string; size: number }> = {
   "hmac-sha1": { hash: "SHA-1", size: 20 },

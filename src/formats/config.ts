@@ -1,11 +1,13 @@
 /** The config file: the gem's keys, and the settings that matchd adds. */
-import { Problems, type Source } from "../dns/problems.ts";
-import { closest } from "../dns/suggest.ts";
-import { type Fields, Reader } from "./reader.ts";
-import { checkVersion, withoutAsides } from "./registry_tree.ts";
-import { readSettings, SETTING_KEYS, type Settings, withoutUndefined } from "./settings.ts";
-import { keyword, valueAt } from "./tree.ts";
-import { readYaml } from "./yaml.ts";
+import type { Settings } from "../model/settings.ts";
+import { keyword } from "../text/choice.ts";
+import { Problems, type Source } from "../text/problems.ts";
+import { closest } from "../text/suggest.ts";
+import { checkVersion, withoutAsides } from "./registry/registry_tree.ts";
+import { readSettings, SETTING_KEYS, withoutUndefined } from "./setting_keys.ts";
+import { type Fields, Reader } from "./tree/reader.ts";
+import { valueAt } from "./tree/tree.ts";
+import { readYaml } from "./tree/yaml.ts";
 
 export const CONFIG_KEYS = ["dot_dir", "registry_file", "verbose", "log_format", "version", ...SETTING_KEYS] as const;
 

@@ -1,16 +1,16 @@
 /** Replies from upstreams, kept as a file that dnsmock and matchd both replay. */
-import { MAX_FILE_SIZE, MAX_ITEMS } from "../dns/limits.ts";
-import { SECTIONS, type Sections } from "../dns/message.ts";
 import { canonicalKey, printName } from "../dns/name.ts";
-import type { Source } from "../dns/problems.ts";
 import { RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
-import { printRecord, recordIdentity, type WireRecord, withoutRepeats } from "../dns/record.ts";
+import { printRecord, recordIdentity, type WireRecord, withoutRepeats } from "../dns/records/record.ts";
 import { typeName } from "../dns/records/table.ts";
-import type { RuleDefinition } from "./definitions.ts";
-import { Reader } from "./reader.ts";
-import { readRegistryTree } from "./registry_tree.ts";
-import { isNull, itemsOf, type Tree, valueAt } from "./tree.ts";
-import { readYaml } from "./yaml.ts";
+import { SECTIONS, type Sections } from "../dns/wire/message.ts";
+import type { RuleDefinition } from "../model/definitions.ts";
+import { MAX_FILE_SIZE, MAX_ITEMS } from "../text/limits.ts";
+import type { Source } from "../text/problems.ts";
+import { readRegistryTree } from "./registry/registry_tree.ts";
+import { Reader } from "./tree/reader.ts";
+import { isNull, itemsOf, type Tree, valueAt } from "./tree/tree.ts";
+import { readYaml } from "./tree/yaml.ts";
 
 export interface RecordedReply extends Sections {
   readonly rcode: number;

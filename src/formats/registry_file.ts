@@ -1,30 +1,18 @@
 /** Reads any file that can serve as a registry. Its kind is told from its content. */
 import { parseIp } from "../dns/address.ts";
-import { TextError } from "../dns/errors.ts";
-import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
 import { isWithin, parseName } from "../dns/name.ts";
-import { Source, unusableFile } from "../dns/problems.ts";
 import { TYPE } from "../dns/protocol.ts";
 import { typeCode } from "../dns/records/table.ts";
-import { cleanText } from "../dns/text_file.ts";
-import { readZoneText } from "../dns/zone_text.ts";
-import { defineRule, type Definitions } from "./definitions.ts";
-import { isDigOutput, readDigOutput } from "./dig.ts";
-import { readHosts } from "./hosts.ts";
-import { rulesOfRecords } from "./loose_records.ts";
-import { Reader, type ReadOptions } from "./reader.ts";
-import { readRegistryTree } from "./registry_tree.ts";
-import { readYaml } from "./yaml.ts";
-import { checkZone } from "./zone_check.ts";
-
-export function sourceOf(file: string, content: string | Uint8Array): Source {
-  if (content.length > MAX_FILE_SIZE) throw unusableFile(file, TOO_LARGE);
-  try {
-    return new Source(file, cleanText(content));
-  } catch (error) {
-    throw error instanceof TextError ? unusableFile(file, error.message) : error;
-  }
-}
+import { readZoneText } from "../dns/zone_text/read_zone.ts";
+import { defineRule, type Definitions } from "../model/definitions.ts";
+import type { Source } from "../text/problems.ts";
+import { isDigOutput, readDigOutput } from "./records/dig.ts";
+import { readHosts } from "./records/hosts.ts";
+import { rulesOfRecords } from "./records/loose_records.ts";
+import { checkZone } from "./records/zone_check.ts";
+import { readRegistryTree } from "./registry/registry_tree.ts";
+import { Reader, type ReadOptions } from "./tree/reader.ts";
+import { readYaml } from "./tree/yaml.ts";
 
 function kindOf(text: string): "yaml" | "zone" | "hosts" {
   const line = /^[^\S\n]*([^\s#].{0,500})/m.exec(text)?.[1] ?? "";

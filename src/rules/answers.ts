@@ -1,10 +1,10 @@
 /** Ways of making and combining answers. In an answer, `ASKED` is the name that it was made for. */
-import { SECTIONS, type Sections } from "../dns/message.ts";
 import { RCODE, TYPE } from "../dns/protocol.ts";
-import { ASKED, targetOf, type WireRecord, withoutRepeats } from "../dns/record.ts";
-import { type Answer, makeAnswer } from "../dns/reply.ts";
-import { standInSoa } from "../dns/soa.ts";
-import type { RecordOptions } from "../formats/definitions.ts";
+import { ASKED, targetOf, type WireRecord, withoutRepeats } from "../dns/records/record.ts";
+import { standInSoa } from "../dns/records/soa.ts";
+import { SECTIONS, type Sections } from "../dns/wire/message.ts";
+import { type Answer, makeAnswer } from "../dns/wire/reply.ts";
+import type { RecordOptions } from "../model/definitions.ts";
 
 /** The options of `append_question`, with any placeholder filled in. */
 export interface Defaults extends RecordOptions {

@@ -2,8 +2,8 @@
 import { concat, copy, readU16, utf8, writeU16 } from "../dns/bytes.ts";
 import { nameToWire } from "../dns/name.ts";
 import { HEADER, QUESTION_TAIL } from "../dns/protocol.ts";
-import type { Query } from "../dns/query.ts";
-import type { Fault } from "../formats/rule_types.ts";
+import type { Query } from "../dns/wire/query.ts";
+import type { Fault } from "../model/rule_types.ts";
 
 /** Whether the client never sees the answer, so that there is no need to find one. */
 export function hidesAnswer(fault: Fault | undefined): boolean {

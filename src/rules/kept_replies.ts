@@ -7,8 +7,8 @@
  */
 import { readU16, writeU16 } from "../dns/bytes.ts";
 import { FLAG, HEADER, MAX_UDP_SIZE, OPCODE, OPCODE_MASK, QUESTION_TAIL } from "../dns/protocol.ts";
-import type { Query } from "../dns/query.ts";
-import { type Answer, rewriteReply, writeReply } from "../dns/reply.ts";
+import type { Query } from "../dns/wire/query.ts";
+import { type Answer, rewriteReply, writeReply } from "../dns/wire/reply.ts";
 
 /** A slot is these numbers. An entry of 0 marks it as free. */
 const SLOT = { hash: 0, entry: 1, size: 2 } as const;

@@ -1,11 +1,12 @@
 import { copy } from "../dns/bytes.ts";
 import { RCODE } from "../dns/protocol.ts";
-import { readQuery } from "../dns/query.ts";
-import { failure } from "../dns/reply.ts";
-import type { Definitions } from "../formats/definitions.ts";
-import { readRegistryFile, sourceOf } from "../formats/registry_file.ts";
-import { readRegistryValue } from "../formats/registry_tree.ts";
-import type { RegistrySpec, Rule, Transport } from "../formats/rule_types.ts";
+import { readQuery } from "../dns/wire/query.ts";
+import { failure } from "../dns/wire/reply.ts";
+import { readRegistryValue } from "../formats/registry/registry_tree.ts";
+import { readRegistryFile } from "../formats/registry_file.ts";
+import type { Definitions } from "../model/definitions.ts";
+import type { RegistrySpec, Rule, Transport } from "../model/rule_types.ts";
+import { sourceOf } from "../text/text_file.ts";
 import { spoil } from "./faults.ts";
 import { type Outside, Resolution } from "./resolution.ts";
 import { RuleSet } from "./rule_set.ts";

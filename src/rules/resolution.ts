@@ -1,20 +1,20 @@
 /** One query's way through the rules: find the first that matches, and do what it says. */
-import { TextError } from "../dns/errors.ts";
 import { isWithin, parentOf, showName } from "../dns/name.ts";
 import { CLASS, EDE, FLAG, isTransfer, OPCODE, OPCODE_MASK, RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
-import { askedName, type Query } from "../dns/query.ts";
 import { typeName } from "../dns/records/table.ts";
-import { type Answer, failure, makeAnswer } from "../dns/reply.ts";
-import type { Action, Call, Respond } from "../formats/definitions.ts";
-import type { Upstream } from "../formats/endpoint.ts";
-import type { Fault, Transport } from "../formats/rule_types.ts";
+import { askedName, type Query } from "../dns/wire/query.ts";
+import { type Answer, failure, makeAnswer } from "../dns/wire/reply.ts";
+import type { Action, Call, Respond } from "../model/definitions.ts";
+import type { Upstream } from "../model/endpoint.ts";
+import type { Fault, Transport } from "../model/rule_types.ts";
+import { TextError } from "../text/errors.ts";
 import { chained, type Defaults, merged, negative, openAlias, withDefaults } from "./answers.ts";
-import { PatternTooSlow } from "./backtrack.ts";
+import { buildAnswer, hasPlaceholders, ownerOf, type Placeholders, placeholdersFor } from "./build_answer.ts";
+import type { Client, CompiledRule } from "./compiled_rule.ts";
 import { after, all, type Eventually } from "./eventually.ts";
 import { hidesAnswer } from "./faults.ts";
-import { buildAnswer, hasPlaceholders, ownerOf, type Placeholders, placeholdersFor } from "./respond.ts";
-import type { Client, CompiledRule } from "./rule.ts";
-import type { Filter } from "./rule_index.ts";
+import { PatternTooSlow } from "./matching/backtrack.ts";
+import type { Filter } from "./matching/rule_index.ts";
 import type { RuleSet } from "./rule_set.ts";
 import { transferZone, updateZone } from "./zone/requests.ts";
 

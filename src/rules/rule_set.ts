@@ -1,10 +1,10 @@
 /** The rules in service, with their counts and zones. */
 import { parentOf } from "../dns/name.ts";
 import type { TsigSecret } from "../dns/tsig.ts";
-import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
+import type { Definitions, RuleDefinition } from "../model/definitions.ts";
+import { type Client, CompiledRule } from "./compiled_rule.ts";
 import { KeptReplies } from "./kept_replies.ts";
-import { type Client, CompiledRule } from "./rule.ts";
-import { RuleIndex } from "./rule_index.ts";
+import { RuleIndex } from "./matching/rule_index.ts";
 import { Zone, type ZoneHost } from "./zone/zone.ts";
 
 export interface RuleSetOptions extends ZoneHost {

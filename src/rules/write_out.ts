@@ -1,9 +1,9 @@
 /** Turns a finished resolution into messages. */
 import { FLAG, isTransfer, MAX_MESSAGE_SIZE } from "../dns/protocol.ts";
-import type { Query } from "../dns/query.ts";
-import { type Answer, LOCAL_FLAGS, makeAnswer, writeReply, writeTransfer } from "../dns/reply.ts";
-import { isStream } from "../formats/endpoint.ts";
-import type { Transport } from "../formats/rule_types.ts";
+import type { Query } from "../dns/wire/query.ts";
+import { type Answer, LOCAL_FLAGS, makeAnswer, writeReply, writeTransfer } from "../dns/wire/reply.ts";
+import { isStream } from "../model/endpoint.ts";
+import type { Transport } from "../model/rule_types.ts";
 import { withWrongQuestion } from "./faults.ts";
 import type { Resolution } from "./resolution.ts";
 

@@ -13,8 +13,8 @@ import {
 } from "node:fs";
 import { homedir } from "node:os";
 import { concat } from "../dns/bytes.ts";
-import { messageOf } from "../dns/errors.ts";
-import { MAX_FILE_SIZE, TOO_LARGE } from "../dns/limits.ts";
+import { messageOf } from "../text/errors.ts";
+import { MAX_FILE_SIZE, TOO_LARGE } from "../text/limits.ts";
 import { errorCode } from "./sockets.ts";
 
 const REASONS: Record<string, string> = {

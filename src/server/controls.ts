@@ -1,10 +1,10 @@
 /** What can be done with a running server. All that passes here can cross to a Worker. */
-import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
-import type { Settings } from "../formats/settings.ts";
+import type { Definitions, RuleDefinition } from "../model/definitions.ts";
+import type { Settings } from "../model/settings.ts";
 import type { HttpHandler, HttpOptions } from "../runtime/http.ts";
-import type { HistoryFilter } from "./history_filter.ts";
-import type { Exchange, QueryEvent } from "./journal.ts";
-import type { RuleSummary } from "./rule_summary.ts";
+import type { HistoryFilter } from "./history/history_filter.ts";
+import type { Exchange, QueryEvent } from "./history/journal.ts";
+import type { RuleSummary } from "./history/rule_summary.ts";
 
 export interface Plan {
   readonly definitions: Definitions;

@@ -1,18 +1,18 @@
 /** Query bytes in, reply bytes out, for every transport. A local answer passes through without a promise. */
 import { copy } from "../dns/bytes.ts";
-import { messageOf } from "../dns/errors.ts";
 import { RCODE } from "../dns/protocol.ts";
-import { type Query, readNameOf, scanQuery } from "../dns/query.ts";
-import { type Answer, failure, writeReply } from "../dns/reply.ts";
-import type { Transport } from "../formats/rule_types.ts";
+import { type Query, readNameOf, scanQuery } from "../dns/wire/query.ts";
+import { type Answer, failure, writeReply } from "../dns/wire/reply.ts";
+import type { Transport } from "../model/rule_types.ts";
 import { after, type Eventually } from "../rules/eventually.ts";
 import { spoil } from "../rules/faults.ts";
 import { Resolution } from "../rules/resolution.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
 import { isOrdinary, sizeLimit, writeMessages } from "../rules/write_out.ts";
+import { messageOf } from "../text/errors.ts";
 import type { Forwarder } from "./forward/forwarder.ts";
-import type { Exchange, Journal } from "./journal.ts";
-import type { Recorder } from "./recorder.ts";
+import type { Exchange, Journal } from "./history/journal.ts";
+import type { Recorder } from "./history/recorder.ts";
 import { answerSigned } from "./signed.ts";
 
 /** One message, any other number of them, or the order to drop the connection. */

@@ -1,10 +1,11 @@
 /** Files that a server is given by their path. */
-import { messageOf } from "../dns/errors.ts";
-import { type Source, unusableFile } from "../dns/problems.ts";
-import { readRegistryFile, sourceOf } from "../formats/registry_file.ts";
+import { readRegistryFile } from "../formats/registry_file.ts";
 import { type Registry, registryOf } from "../rules/registry.ts";
 import { readFile } from "../runtime/files.ts";
 import { checkCredentials, type Credentials } from "../runtime/streams.ts";
+import { messageOf } from "../text/errors.ts";
+import { type Source, unusableFile } from "../text/problems.ts";
+import { sourceOf } from "../text/text_file.ts";
 
 export function loadSource(path: string, read: (path: string) => Uint8Array = readFile): Source {
   let content: Uint8Array;

@@ -1,13 +1,13 @@
 /** Tells secondaries that a zone has changed (RFC 1996). */
 import { exchange, randomId, withDeadline } from "../client/exchange.ts";
-import { messageOf } from "../dns/errors.ts";
-import { readMessage } from "../dns/message.ts";
 import { showName } from "../dns/name.ts";
 import { CLASS, FLAG, OPCODE, RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
-import { writeRequest } from "../dns/writer.ts";
-import { type Endpoint, printEndpoint } from "../formats/endpoint.ts";
+import { readMessage } from "../dns/wire/message.ts";
+import { writeRequest } from "../dns/wire/writer.ts";
+import { type Endpoint, printEndpoint } from "../model/endpoint.ts";
 import type { Zone } from "../rules/zone/zone.ts";
-import type { Warn } from "./warnings.ts";
+import { messageOf } from "../text/errors.ts";
+import type { Warn } from "./throttle.ts";
 
 /** Within this time a NOTIFY is sent again every second. */
 const TIMEOUT = 5000;

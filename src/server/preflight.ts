@@ -1,13 +1,13 @@
-import { isEncrypted, loopbackEndpoints } from "../formats/endpoint.ts";
-import { conflictIn } from "../formats/settings.ts";
+import { isEncrypted, loopbackEndpoints } from "../model/endpoint.ts";
+import { conflictIn } from "../model/settings.ts";
 import { RuleSet } from "../rules/rule_set.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import type { Plan } from "./controls.ts";
 import { ServerError } from "./errors.ts";
 import { UpstreamLists } from "./forward/upstream_list.ts";
-import { expandProtocols } from "./listeners.ts";
+import { Recorder } from "./history/recorder.ts";
 import { loadCredentials } from "./load.ts";
-import { Recorder } from "./recorder.ts";
+import { expandProtocols } from "./transports/listeners.ts";
 
 /** Throws for whatever would stop a start, short of a port, and opens no socket. Gives the compiled rules. */
 export async function preflight({ definitions, settings, record }: Plan): Promise<RuleSet> {

@@ -1,9 +1,9 @@
 /** A server and all its state. It runs in the caller's thread or in a Worker, and cannot tell which. */
 import { hostAndPort } from "../dns/address.ts";
 import { copy } from "../dns/bytes.ts";
-import type { Definitions, RuleDefinition } from "../formats/definitions.ts";
-import { isEncrypted, loopbackEndpoints, printEndpoint } from "../formats/endpoint.ts";
-import { conflictIn } from "../formats/settings.ts";
+import type { Definitions, RuleDefinition } from "../model/definitions.ts";
+import { isEncrypted, loopbackEndpoints, printEndpoint } from "../model/endpoint.ts";
+import { conflictIn } from "../model/settings.ts";
 import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
 import type { Zone } from "../rules/zone/zone.ts";
 import { pickSockets } from "../runtime/detect.ts";
@@ -13,15 +13,15 @@ import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "./cont
 import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
 import { Forwarder } from "./forward/forwarder.ts";
-import { compileFilter, type HistoryFilter } from "./history_filter.ts";
-import { type Exchange, Journal } from "./journal.ts";
-import { bindError, Listeners } from "./listeners.ts";
+import { compileFilter, type HistoryFilter } from "./history/history_filter.ts";
+import { type Exchange, Journal } from "./history/journal.ts";
+import { Recorder } from "./history/recorder.ts";
+import { type RuleSummary, summarize } from "./history/rule_summary.ts";
+import { unmetExpectations } from "./history/verify.ts";
 import { loadCredentials } from "./load.ts";
 import { Notifier } from "./notifier.ts";
-import { Recorder } from "./recorder.ts";
-import { type RuleSummary, summarize } from "./rule_summary.ts";
-import { unmetExpectations } from "./verify.ts";
-import { throttled } from "./warnings.ts";
+import { throttled } from "./throttle.ts";
+import { bindError, Listeners } from "./transports/listeners.ts";
 
 export const DEFAULT_HISTORY = 10_000;
 

@@ -1,8 +1,8 @@
 /** Queries that carry a TSIG record (RFC 8945 section 5). */
-import { WireError } from "../dns/errors.ts";
 import { RCODE } from "../dns/protocol.ts";
-import { type Answer, failure } from "../dns/reply.ts";
 import { appendTsig, splitTsig, TSIG_ERROR, tsigErrorName, TsigExchange, tsigSize } from "../dns/tsig.ts";
+import { type Answer, failure } from "../dns/wire/reply.ts";
+import { WireError } from "../dns/wire/wire_error.ts";
 import type { Resolution } from "../rules/resolution.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
 import { sizeLimit, writeMessages } from "../rules/write_out.ts";

@@ -1,11 +1,11 @@
 /** Calls the `when` and `handle` functions of a test, and keeps what they throw for `verify()`. */
 import { decodePacket, type Packet } from "../client/packet.ts";
-import { messageOf } from "../dns/errors.ts";
 import { showName } from "../dns/name.ts";
 import { RCODE } from "../dns/protocol.ts";
 import { typeName } from "../dns/records/table.ts";
-import { failure } from "../dns/reply.ts";
-import type { Call, CodeAdapter } from "../formats/definitions.ts";
+import { failure } from "../dns/wire/reply.ts";
+import type { Call, CodeAdapter } from "../model/definitions.ts";
+import { messageOf } from "../text/errors.ts";
 import { toHandled } from "./handler_result.ts";
 import type { QueryContext } from "./types.ts";
 

@@ -2,18 +2,17 @@
 import { roundTrip } from "../client/packet.ts";
 import { toPunycode } from "../client/records.ts";
 import { compareBytes, concat, copy, utf8 } from "../dns/bytes.ts";
-import { quote, TextError } from "../dns/errors.ts";
 import { printString } from "../dns/escapes.ts";
 import { parseName } from "../dns/name.ts";
-import { FLAG, MAX_MESSAGE_SIZE, parseSeconds, RCODE, RCODE_MASK, TYPE } from "../dns/protocol.ts";
-import { ASKED, type WireRecord, wireRecord } from "../dns/record.ts";
+import { FLAG, MAX_MESSAGE_SIZE, parseRcode, parseSeconds, RCODE, RCODE_MASK, TYPE } from "../dns/protocol.ts";
 import { dataFault, encodeText } from "../dns/records/data.ts";
+import { ASKED, type WireRecord, wireRecord } from "../dns/records/record.ts";
 import { isDataType, parseType, typeName } from "../dns/records/table.ts";
-import { LOCAL_FLAGS, makeAnswer } from "../dns/reply.ts";
-import { suggest } from "../dns/suggest.ts";
-import type { Call, Handled } from "../formats/definitions.ts";
-import { parseRcode } from "../formats/rule.ts";
+import { LOCAL_FLAGS, makeAnswer } from "../dns/wire/reply.ts";
+import type { Call, Handled } from "../model/definitions.ts";
 import { negative } from "../rules/answers.ts";
+import { quote, TextError } from "../text/errors.ts";
+import { suggest } from "../text/suggest.ts";
 
 /** Whether `read` has all that `given` says. `dns-packet` adds defaults, and drops case and final dots. */
 function survived(given: unknown, read: unknown): boolean {

@@ -1,7 +1,7 @@
 /** The history as a test sees it, with messages decoded and filters that may be functions. */
 import { decodePacket } from "../client/packet.ts";
 import type { Controls } from "../server/controls.ts";
-import { eventOf, type Exchange } from "../server/journal.ts";
+import { eventOf, type Exchange } from "../server/history/journal.ts";
 import type { EntryFilter, HistoryEntry } from "./types.ts";
 
 const RECENT_SHOWN = 5;

@@ -1,12 +1,12 @@
 import { Resolver } from "node:dns/promises";
-import { readAdditions } from "../formats/records_map.ts";
-import { readValues } from "../formats/registry_tree.ts";
-import { treeOf } from "../formats/tree.ts";
+import { readAdditions } from "../formats/registry/records_map.ts";
+import { readValues } from "../formats/tree/reader.ts";
+import { treeOf } from "../formats/tree/tree.ts";
 import { readFile } from "../runtime/files.ts";
-import { start } from "../server/start.ts";
+import { start } from "../server/choose_thread.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
-import { lookupAt } from "./lookup.ts";
+import { lookupAt } from "./lookup_function.ts";
 import { HOST, planOf } from "./options.ts";
 import type { MockDns, MockOptions } from "./types.ts";
 

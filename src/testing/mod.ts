@@ -12,10 +12,10 @@
  * @module
  */
 export type { Packet, PacketQuestion, PacketRecord } from "../client/packet.ts";
-export { DefinitionError, type Problem } from "../dns/problems.ts";
-export type * from "../formats/rule_types.ts";
-export type { HistoryFilter } from "../server/history_filter.ts";
-export type { QueryEvent } from "../server/journal.ts";
-export type { RuleSummary } from "../server/rule_summary.ts";
+export { DefinitionError, type Problem } from "../text/problems.ts";
+export type * from "../model/rule_types.ts";
+export type { HistoryFilter } from "../server/history/history_filter.ts";
+export type { QueryEvent } from "../server/history/journal.ts";
+export type { RuleSummary } from "../server/history/rule_summary.ts";
 export { closeAllMocks, mockDns, runningMocks } from "./mock.ts";
 export type * from "./types.ts";

@@ -1,10 +1,10 @@
 /** From the options of `mockDns()` to the plan of a server. */
-import type { ReadOptions } from "../formats/reader.ts";
-import { readRecordsMap } from "../formats/records_map.ts";
-import { readRules, readValues } from "../formats/registry_tree.ts";
-import { readSettings } from "../formats/settings.ts";
-import { type Mapping, treeOf } from "../formats/tree.ts";
-import { readTsigKeys } from "../formats/tsig_keys.ts";
+import { readRecordsMap } from "../formats/registry/records_map.ts";
+import { readRules } from "../formats/registry/registry_tree.ts";
+import { readTsigKeys } from "../formats/registry/tsig_keys.ts";
+import { readSettings } from "../formats/setting_keys.ts";
+import { type ReadOptions, readValues } from "../formats/tree/reader.ts";
+import { type Mapping, treeOf } from "../formats/tree/tree.ts";
 import { definitionsOf } from "../rules/registry.ts";
 import type { Plan } from "../server/controls.ts";
 import { loadRegistry } from "../server/load.ts";

@@ -11,10 +11,10 @@ import type {
   Transport,
   TsigKey,
   ZoneRule,
-} from "../formats/rule_types.ts";
-import type { HistoryFilter } from "../server/history_filter.ts";
-import type { QueryEvent } from "../server/journal.ts";
-import type { RuleSummary } from "../server/rule_summary.ts";
+} from "../model/rule_types.ts";
+import type { HistoryFilter } from "../server/history/history_filter.ts";
+import type { QueryEvent } from "../server/history/journal.ts";
+import type { RuleSummary } from "../server/history/rule_summary.ts";
 
 /** What `when` and `handle` are told beside the message. */
 export interface QueryContext {

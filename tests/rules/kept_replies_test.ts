@@ -4,7 +4,7 @@ import { definitionsOf } from "../../src/rules/registry.ts";
 import { RuleSet } from "../../src/rules/rule_set.ts";
 import { Dispatcher } from "../../src/server/dispatcher.ts";
 import { Forwarder } from "../../src/server/forward/forwarder.ts";
-import { Journal } from "../../src/server/journal.ts";
+import { Journal } from "../../src/server/history/journal.ts";
 import { assert, SEED, test } from "../support/harness.ts";
 import { dataOf, decode, question } from "../support/wire.ts";
 

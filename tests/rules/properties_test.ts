@@ -1,7 +1,7 @@
 import fc from "fast-check";
-import { patternOf } from "../../src/formats/pattern.ts";
-import { backtrack } from "../../src/rules/backtrack.ts";
-import { Matcher } from "../../src/rules/matcher.ts";
+import { patternOf } from "../../src/model/pattern.ts";
+import { backtrack } from "../../src/rules/matching/backtrack.ts";
+import { Matcher } from "../../src/rules/matching/matcher.ts";
 import { assert, SEED, test } from "../support/harness.ts";
 import { asker, dataOf, rowsOf } from "../support/wire.ts";
 

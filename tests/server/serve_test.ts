@@ -1,5 +1,5 @@
 import { Registry, serve } from "../../mod.ts";
-import { bindError } from "../../src/server/listeners.ts";
+import { bindError } from "../../src/server/transports/listeners.ts";
 import { assert, output, sleep, test, until } from "../support/harness.ts";
 import { RUNTIMES } from "../support/runtimes.ts";
 import { Buffer, dataOf, framed, freePort, question, server, tcpClient, udpSocket } from "../support/wire.ts";

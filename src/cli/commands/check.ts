@@ -1,13 +1,13 @@
-import { DefinitionError, printProblem, type Source } from "../../dns/problems.ts";
 import { type Config, isConfig, readConfig } from "../../formats/config.ts";
-import type { Definitions } from "../../formats/definitions.ts";
-import { loopbackEndpoints, printEndpoint } from "../../formats/endpoint.ts";
+import { readRegistryValue } from "../../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../../formats/registry_file.ts";
-import { readRegistryValue } from "../../formats/registry_tree.ts";
-import { warningsOf } from "../../rules/warnings.ts";
+import type { Definitions } from "../../model/definitions.ts";
+import { loopbackEndpoints, printEndpoint } from "../../model/endpoint.ts";
+import { warningsOf } from "../../rules/registry_warnings.ts";
 import { fileExists, readFile } from "../../runtime/files.ts";
 import { loadSource } from "../../server/load.ts";
 import { preflight } from "../../server/preflight.ts";
+import { DefinitionError, printProblem, type Source } from "../../text/problems.ts";
 import { type Command, EXIT } from "../command.ts";
 import { configure, REGISTRY_FLAG, registryPath, withTokenFromEnvironment } from "../configuration.ts";
 import { printUpstreams } from "../daemon/banner.ts";

@@ -4,7 +4,7 @@ import { dsRecord } from "../../client/signing.ts";
 import { KEY_FLAG, keyFlags } from "../../dns/dnssec/keys.ts";
 import { parseName, showName } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
-import { wireRecord } from "../../dns/record.ts";
+import { wireRecord } from "../../dns/records/record.ts";
 import { ServerError } from "../../server/errors.ts";
 import { asUsage, type Command, EXIT, type Invocation } from "../command.ts";
 import { configure, dotDirOf, REGISTRY_FLAG } from "../configuration.ts";

@@ -1,11 +1,11 @@
 import { adminApi } from "../../admin/api.ts";
-import { messageOf } from "../../dns/errors.ts";
-import { type Endpoint, loopbackEndpoints } from "../../formats/endpoint.ts";
-import { readRegistryValue } from "../../formats/registry_tree.ts";
-import type { Settings } from "../../formats/settings.ts";
+import { readRegistryValue } from "../../formats/registry/registry_tree.ts";
+import { type Endpoint, loopbackEndpoints } from "../../model/endpoint.ts";
+import type { Settings } from "../../model/settings.ts";
 import { ServerError } from "../../server/errors.ts";
 import { preflight } from "../../server/preflight.ts";
 import { startService } from "../../server/service.ts";
+import { messageOf } from "../../text/errors.ts";
 import { type Command, flagValue, UsageError } from "../command.ts";
 import { configure, dotDirOf } from "../configuration.ts";
 import { inheriting } from "../daemon/inherit.ts";

@@ -1,4 +1,4 @@
-import { messageOf } from "../../dns/errors.ts";
+import { messageOf } from "../../text/errors.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
 import { daemonReporter, launch } from "../daemon/launch.ts";

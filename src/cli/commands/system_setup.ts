@@ -1,8 +1,8 @@
 import { hostAndPort } from "../../dns/address.ts";
-import { quote } from "../../dns/errors.ts";
 import { parseName } from "../../dns/name.ts";
-import { DNS_PORT, type Endpoint, isEncrypted } from "../../formats/endpoint.ts";
+import { DNS_PORT, type Endpoint, isEncrypted } from "../../model/endpoint.ts";
 import { ServerError } from "../../server/errors.ts";
+import { quote } from "../../text/errors.ts";
 import { asUsage, type Command, EXIT, UsageError } from "../command.ts";
 import { say } from "../output.ts";
 import { serverEndpoint } from "../running_server.ts";

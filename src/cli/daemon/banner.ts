@@ -2,8 +2,8 @@
 import { showName } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { isDataType, typeName } from "../../dns/records/table.ts";
-import type { Definitions } from "../../formats/definitions.ts";
-import { type Endpoint, parseEndpoint, printEndpoint, type Upstream } from "../../formats/endpoint.ts";
+import type { Definitions } from "../../model/definitions.ts";
+import { type Endpoint, parseEndpoint, printEndpoint, type Upstream } from "../../model/endpoint.ts";
 import type { Addresses } from "../../server/controls.ts";
 import type { Configuration } from "../configuration.ts";
 import { counted, shellWord } from "../output.ts";

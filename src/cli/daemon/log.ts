@@ -2,8 +2,8 @@
 import process from "node:process";
 import { isatty } from "node:tty";
 import { hostAndPort } from "../../dns/address.ts";
-import { printable } from "../../dns/errors.ts";
-import type { QueryEvent } from "../../server/journal.ts";
+import type { QueryEvent } from "../../server/history/journal.ts";
+import { printable } from "../../text/errors.ts";
 import { STDERR } from "../output.ts";
 import { LogSink } from "./log_sink.ts";
 

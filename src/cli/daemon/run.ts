@@ -2,11 +2,11 @@
 import { resolve } from "node:path";
 import process from "node:process";
 import { isatty } from "node:tty";
-import { messageOf } from "../../dns/errors.ts";
 import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
 import type { Controls } from "../../server/controls.ts";
 import { ServerError } from "../../server/errors.ts";
 import { startService } from "../../server/service.ts";
+import { messageOf } from "../../text/errors.ts";
 import { EXIT, flagValue, type Invocation } from "../command.ts";
 import type { Configuration } from "../configuration.ts";
 import { counted, STDERR, STDOUT, writeAll } from "../output.ts";

@@ -1,6 +1,6 @@
 /** The signing algorithms, as Web Crypto names them and as DNSKEY records hold their keys. */
+import { quote, TextError } from "../../text/errors.ts";
 import { bigEndian, concat, fromBase64Url, toBase64Url } from "../bytes.ts";
-import { quote, TextError } from "../errors.ts";
 import { WireCursor } from "../records/cursor.ts";
 
 export interface Algorithm {

@@ -1,11 +1,12 @@
 /** The `.key` and `.private` files that BIND's `dnssec-keygen` and `ldns-keygen` write. */
+import { TextError } from "../../text/errors.ts";
 import { concat, fromBase64, fromBase64Url, toBase64, toBase64Url } from "../bytes.ts";
-import { TextError, WireError } from "../errors.ts";
-import { tokenize } from "../lexer.ts";
 import { parseName } from "../name.ts";
 import { TYPE } from "../protocol.ts";
-import { readHead } from "../record.ts";
 import { encodeTokens } from "../records/data.ts";
+import { readHead } from "../records/record.ts";
+import { WireError } from "../wire/wire_error.ts";
+import { tokenize } from "../zone_text/lexer.ts";
 import { ALGORITHM_NAMES, ALGORITHMS, parseAlgorithm } from "./algorithms.ts";
 import { keyAlgorithm, type KeyMaterial, publicJwk } from "./keys.ts";
 

@@ -1,6 +1,6 @@
 /** DNSSEC keys: making them, using them through Web Crypto, and what is derived from them. */
+import { TextError } from "../../text/errors.ts";
 import { bigEndian, concat, readU16 } from "../bytes.ts";
-import { TextError } from "../errors.ts";
 import { nameToWire } from "../name.ts";
 import { ALGORITHMS } from "./algorithms.ts";
 

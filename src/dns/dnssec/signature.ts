@@ -1,13 +1,13 @@
 /** Signatures over record sets (RFC 4034 section 3) and over whole messages (RFC 2931). */
 import { bigEndian, compareBytes, concat, readU16 } from "../bytes.ts";
-import { appendRecord, withoutLastRecord } from "../last_record.ts";
-import { readMessage } from "../message.ts";
 import { isWithin, joinNames, labelsOf, nameToWire } from "../name.ts";
 import { TYPE } from "../protocol.ts";
-import { type WireRecord, withoutRepeats } from "../record.ts";
 import { WireCursor } from "../records/cursor.ts";
 import { canonicalData } from "../records/data.ts";
-import { isLater } from "../soa.ts";
+import { type WireRecord, withoutRepeats } from "../records/record.ts";
+import { isLater } from "../records/soa.ts";
+import { appendRecord, withoutLastRecord } from "../wire/last_record.ts";
+import { readMessage } from "../wire/message.ts";
 import { KEY_FLAG, keyAlgorithm, keyFlags, keyTagOf, type SigningKey, verifyBytes } from "./keys.ts";
 
 /** In seconds since 1970. */

@@ -1,7 +1,8 @@
 /** The two cursors that field kinds read from: one over text, one over wire data. */
-import { TextError, WireError } from "../errors.ts";
-import type { Token } from "../lexer.ts";
+import { TextError } from "../../text/errors.ts";
 import { readName } from "../name.ts";
+import { WireError } from "../wire/wire_error.ts";
+import type { Token } from "../zone_text/lexer.ts";
 
 export class TextCursor {
   /** The token read last, for errors. It is undefined after a read past the end. */

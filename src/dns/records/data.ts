@@ -1,9 +1,10 @@
 /** Record data from text to wire and back, driven by the table. */
+import { quote, TextError } from "../../text/errors.ts";
 import { compareBytes, concat, copy, fromHex, toHex } from "../bytes.ts";
-import { quote, TextError, WireError } from "../errors.ts";
-import { type Token, TokenError, tokenize } from "../lexer.ts";
 import { nameToWire, readName } from "../name.ts";
 import { MAX_MESSAGE_SIZE, parseInteger } from "../protocol.ts";
+import { WireError } from "../wire/wire_error.ts";
+import { type Token, TokenError, tokenize } from "../zone_text/lexer.ts";
 import { TextCursor, WireCursor } from "./cursor.ts";
 import { isDataType, RECORD_TYPES, type RecordType, typeName } from "./table.ts";
 

@@ -1,10 +1,11 @@
 /** The field kinds that many record types share. */
+import { quote, TextError } from "../../text/errors.ts";
 import { parseIpv4, parseIpv6, printIp } from "../address.ts";
 import { bigEndian, concat, fromBase32Hex, fromBase64, fromHex, toBase32Hex, toBase64, toHex } from "../bytes.ts";
-import { quote, TextError, WireError } from "../errors.ts";
 import { printString, unescapeText } from "../escapes.ts";
 import { nameToWire, parseName, printName } from "../name.ts";
 import { codeIn, parseInteger, parseSeconds } from "../protocol.ts";
+import { WireError } from "../wire/wire_error.ts";
 import { counted, type Kind, type TextCursor } from "./cursor.ts";
 
 const MAX_U32 = 2 ** 32 - 1;

@@ -1,8 +1,9 @@
 /** Field kinds that one record type alone uses: APL, HIP, LOC and WKS. */
+import { quote, TextError } from "../../text/errors.ts";
 import { printIp } from "../address.ts";
 import { bigEndian, concat, fromBase64, fromHex, toBase64, toHex } from "../bytes.ts";
-import { quote, TextError, WireError } from "../errors.ts";
 import { codeIn, parseInteger } from "../protocol.ts";
+import { WireError } from "../wire/wire_error.ts";
 import { counted, type Kind, type TextCursor, type WireCursor } from "./cursor.ts";
 import { fromBitmap, ipv4Bytes, ipv6Bytes, name, nonEmpty, toBitmap } from "./kinds.ts";
 

@@ -1,9 +1,10 @@
 /** The parameters of SVCB and HTTPS records (RFC 9460). */
+import { quote, TextError } from "../../text/errors.ts";
 import { printIp } from "../address.ts";
 import { bigEndian, concat, fromBase64, toBase64 } from "../bytes.ts";
-import { quote, TextError, WireError } from "../errors.ts";
 import { printString, unescapeText } from "../escapes.ts";
 import { parseInteger } from "../protocol.ts";
+import { WireError } from "../wire/wire_error.ts";
 import { counted, type Kind, WireCursor } from "./cursor.ts";
 import { ipv4Bytes, ipv6Bytes } from "./kinds.ts";
 

@@ -1,8 +1,8 @@
 /** Every record type as a row of named fields. A new type is a new row. */
+import { quote, TextError } from "../../text/errors.ts";
+import { suggest } from "../../text/suggest.ts";
 import { bigEndian } from "../bytes.ts";
-import { quote, TextError } from "../errors.ts";
 import { codeIn, TYPE } from "../protocol.ts";
-import { suggest } from "../suggest.ts";
 import type { Kind } from "./cursor.ts";
 import {
   algorithm,

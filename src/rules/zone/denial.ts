@@ -4,8 +4,8 @@ import { canonicalKey, joinNames, labelsOf, parentOf } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { WireCursor } from "../../dns/records/cursor.ts";
 import type { Eventually } from "../eventually.ts";
-import type { Proof } from "./lookup.ts";
-import { inCanonicalOrder, type RecordSet, type ZoneNode, type ZoneTree } from "./tree.ts";
+import { inCanonicalOrder, type RecordSet, type ZoneNode, type ZoneTree } from "./name_tree.ts";
+import type { Proof } from "./zone_answer.ts";
 
 export type Denial = (proof: Proof) => Eventually<RecordSet[]>;
 

@@ -1,15 +1,15 @@
 /** Transfers and updates: who may ask, and what they get. */
 import { inNetworks } from "../../dns/address.ts";
-import { tryReadMessage } from "../../dns/message.ts";
 import { EDE, RCODE, TYPE } from "../../dns/protocol.ts";
-import type { Query } from "../../dns/query.ts";
 import { dataFault } from "../../dns/records/data.ts";
-import { type Answer, failure, makeAnswer } from "../../dns/reply.ts";
-import { isLater, serialOf } from "../../dns/soa.ts";
-import type { Access, ZoneDefinition } from "../../formats/definitions.ts";
-import { isStream } from "../../formats/endpoint.ts";
+import { isLater, serialOf } from "../../dns/records/soa.ts";
+import { tryReadMessage } from "../../dns/wire/message.ts";
+import type { Query } from "../../dns/wire/query.ts";
+import { type Answer, failure, makeAnswer } from "../../dns/wire/reply.ts";
+import type { Access, ZoneDefinition } from "../../model/definitions.ts";
+import { isStream } from "../../model/endpoint.ts";
+import type { Client } from "../compiled_rule.ts";
 import { after, type Eventually } from "../eventually.ts";
-import type { Client } from "../rule.ts";
 import { applyUpdate } from "./update.ts";
 import type { Zone } from "./zone.ts";
 

@@ -2,16 +2,16 @@
 import { compareBytes, concat } from "../../dns/bytes.ts";
 import { generateMaterial, importKey, KEY_FLAG, keyFlags, type SigningKey } from "../../dns/dnssec/keys.ts";
 import { signSet, type Validity } from "../../dns/dnssec/signature.ts";
-import { messageOf } from "../../dns/errors.ts";
 import { nameToWire } from "../../dns/name.ts";
-import { DefinitionError } from "../../dns/problems.ts";
 import { TYPE } from "../../dns/protocol.ts";
-import { type WireRecord, wireRecord, withoutRepeats } from "../../dns/record.ts";
 import { toTypeBitmap } from "../../dns/records/kinds.ts";
-import { negativeTtl } from "../../dns/soa.ts";
-import type { Signing } from "../../formats/definitions.ts";
+import { type WireRecord, wireRecord, withoutRepeats } from "../../dns/records/record.ts";
+import { negativeTtl } from "../../dns/records/soa.ts";
+import type { Signing } from "../../model/definitions.ts";
+import { messageOf } from "../../text/errors.ts";
+import { DefinitionError } from "../../text/problems.ts";
 import type { Eventually } from "../eventually.ts";
-import { inCanonicalOrder, type RecordSet, type ZoneTree } from "./tree.ts";
+import { inCanonicalOrder, type RecordSet, type ZoneTree } from "./name_tree.ts";
 
 const HOUR = 3600;
 const DAY = 24 * HOUR;

@@ -1,13 +1,13 @@
 /** Dynamic updates (RFC 2136). Everything is checked before anything is changed. */
-import type { Message } from "../../dns/message.ts";
 import { isWithin, showName } from "../../dns/name.ts";
 import { CLASS, RCODE, receivedTtl, TYPE } from "../../dns/protocol.ts";
-import { mayStandBesideAlias, recordIdentity as identityOf, type WireRecord } from "../../dns/record.ts";
 import { dataFault } from "../../dns/records/data.ts";
+import { mayStandBesideAlias, recordIdentity as identityOf, type WireRecord } from "../../dns/records/record.ts";
+import { isLater, serialOf } from "../../dns/records/soa.ts";
 import { isDataType, typeName } from "../../dns/records/table.ts";
-import { type Answer, failure } from "../../dns/reply.ts";
-import { isLater, serialOf } from "../../dns/soa.ts";
-import type { RecordSet, ZoneTree } from "./tree.ts";
+import type { Message } from "../../dns/wire/message.ts";
+import { type Answer, failure } from "../../dns/wire/reply.ts";
+import type { RecordSet, ZoneTree } from "./name_tree.ts";
 
 /** Records that signing makes, and that an update may therefore not touch. */
 const SIGNERS_TYPES: readonly number[] = [TYPE.RRSIG, TYPE.NSEC, TYPE.NSEC3, TYPE.NSEC3PARAM, TYPE.DNSKEY];

@@ -2,17 +2,17 @@
 import { compareBytes } from "../../dns/bytes.ts";
 import type { SigningKey } from "../../dns/dnssec/keys.ts";
 import { typeCovered } from "../../dns/dnssec/signature.ts";
-import type { Section } from "../../dns/message.ts";
 import { FLAG, RCODE, TYPE } from "../../dns/protocol.ts";
-import { ASKED, type WireRecord } from "../../dns/record.ts";
-import { type Answer, LOCAL_FLAGS, makeAnswer } from "../../dns/reply.ts";
-import { isLater, serialOf, withSerialAfter } from "../../dns/soa.ts";
-import type { Signing, ZoneDefinition } from "../../formats/definitions.ts";
+import { ASKED, type WireRecord } from "../../dns/records/record.ts";
+import { isLater, serialOf, withSerialAfter } from "../../dns/records/soa.ts";
+import type { Section } from "../../dns/wire/message.ts";
+import { type Answer, LOCAL_FLAGS, makeAnswer } from "../../dns/wire/reply.ts";
+import type { Signing, ZoneDefinition } from "../../model/definitions.ts";
 import { after, all, type Eventually } from "../eventually.ts";
 import { type Denial, nsec3Denial, nsecDenial } from "./denial.ts";
-import { type Finding, lookUp, type Part } from "./lookup.ts";
+import { type RecordSet, ZoneTree } from "./name_tree.ts";
 import { linkNsec, loadKeys, Signer } from "./signer.ts";
-import { type RecordSet, ZoneTree } from "./tree.ts";
+import { type Finding, lookUp, type Part } from "./zone_answer.ts";
 
 export interface ZoneHost {
   /** In milliseconds since 1970. */

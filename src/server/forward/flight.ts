@@ -1,8 +1,8 @@
 /** One question on its way through a list of upstreams. */
-import type { Message } from "../../dns/message.ts";
 import { EDE, FLAG, RCODE, TYPE } from "../../dns/protocol.ts";
-import { ASKED, type WireRecord } from "../../dns/record.ts";
-import { type Answer, failure, makeAnswer } from "../../dns/reply.ts";
+import { ASKED, type WireRecord } from "../../dns/records/record.ts";
+import type { Message } from "../../dns/wire/message.ts";
+import { type Answer, failure, makeAnswer } from "../../dns/wire/reply.ts";
 import { type Ask, Attempt, type Outcome, type Upstream } from "./upstream.ts";
 
 /** Clients commonly give up after 4 or 5 seconds, and SERVFAIL must reach them before that. */

@@ -1,13 +1,13 @@
 /** Decides whether a question may be forwarded, and sends it on its way. */
 import { inNetworks, type Network, parseNetwork } from "../../dns/address.ts";
 import { EDE, FLAG, isTransfer, RCODE } from "../../dns/protocol.ts";
-import { type Answer, failure } from "../../dns/reply.ts";
-import type { Upstream as UpstreamSpec } from "../../formats/endpoint.ts";
-import type { Settings } from "../../formats/settings.ts";
+import { type Answer, failure } from "../../dns/wire/reply.ts";
+import type { Upstream as UpstreamSpec } from "../../model/endpoint.ts";
+import type { Settings } from "../../model/settings.ts";
 import type { Eventually } from "../../rules/eventually.ts";
 import type { Outside, Resolution } from "../../rules/resolution.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
-import type { Warn } from "../warnings.ts";
+import type { Warn } from "../throttle.ts";
 import { Flight } from "./flight.ts";
 import { LoopProbes } from "./loop_probe.ts";
 import { UpstreamLists } from "./upstream_list.ts";

@@ -1,10 +1,11 @@
 /** The resolvers that the operating system is set to use. */
-import { messageOf } from "../../dns/errors.ts";
-import { cleanText } from "../../dns/text_file.ts";
-import { type Endpoint, parseResolvConf } from "../../formats/endpoint.ts";
+import { parseResolvConf } from "../../formats/resolv_conf.ts";
+import type { Endpoint } from "../../model/endpoint.ts";
 import { readFile } from "../../runtime/files.ts";
 import { systemNameServers } from "../../runtime/host.ts";
-import type { Warn } from "../warnings.ts";
+import { messageOf } from "../../text/errors.ts";
+import { cleanText } from "../../text/text_file.ts";
+import type { Warn } from "../throttle.ts";
 
 export function systemResolvers(resolvConf: string | undefined, warn: Warn): Endpoint[] {
   const listed = resolvConf === undefined ? systemNameServers() : undefined;

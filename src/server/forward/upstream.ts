@@ -8,13 +8,13 @@ import {
   randomId,
 } from "../../client/exchange.ts";
 import { UdpLane, type Waiter } from "../../client/udp_lane.ts";
-import { type Message, type Question, readMessage, tryReadMessage } from "../../dns/message.ts";
 import { RCODE } from "../../dns/protocol.ts";
-import { plainOpt } from "../../dns/reply.ts";
-import { writeRequest } from "../../dns/writer.ts";
-import { printEndpoint } from "../../formats/endpoint.ts";
+import { type Message, type Question, readMessage, tryReadMessage } from "../../dns/wire/message.ts";
+import { plainOpt } from "../../dns/wire/reply.ts";
+import { writeRequest } from "../../dns/wire/writer.ts";
+import { printEndpoint } from "../../model/endpoint.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
-import type { Warn } from "../warnings.ts";
+import type { Warn } from "../throttle.ts";
 
 /** How long one that failed is tried last, in milliseconds. */
 const PASS_OVER = 10_000;

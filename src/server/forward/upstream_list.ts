@@ -1,13 +1,13 @@
 /** Turns the endpoints and `system` of a resolver list into upstreams, and keeps this server out of them. */
 import { isLoopback } from "../../dns/address.ts";
-import type { RuleDefinition } from "../../formats/definitions.ts";
-import { type Endpoint, isEncrypted, printEndpoint, type Upstream as UpstreamSpec } from "../../formats/endpoint.ts";
-import type { Settings } from "../../formats/settings.ts";
+import type { RuleDefinition } from "../../model/definitions.ts";
+import { type Endpoint, isEncrypted, printEndpoint, type Upstream as UpstreamSpec } from "../../model/endpoint.ts";
+import type { Settings } from "../../model/settings.ts";
 import { ownAddresses } from "../../runtime/host.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
 import { ServerError } from "../errors.ts";
 import { loadTrustedCertificates } from "../load.ts";
-import type { Warn } from "../warnings.ts";
+import type { Warn } from "../throttle.ts";
 import { systemResolvers } from "./system.ts";
 import { Upstream } from "./upstream.ts";
 

@@ -1,0 +1,120 @@
+import {
+  EDE,
+  FLAG,
+  HEADER,
+  MAX_MESSAGE_SIZE,
+  MAX_UDP_SIZE,
+  OPCODE_MASK,
+  RCODE,
+  RCODE_MASK,
+  RECORD,
+} from "../protocol.ts";
+import type { WireRecord } from "../records/record.ts";
+import { type ExtendedError, extendedErrorOption, optRecord, type Sections } from "./message.ts";
+import type { Query } from "./query.ts";
+import { writer } from "./writer.ts";
+
+/** What a reply says, apart from what it copies from the query. */
+export interface Answer extends Sections {
+  readonly rcode: number;
+  /** The header's AA, RA, AD and TC bits. */
+  readonly flags: number;
+  readonly error: ExtendedError | undefined;
+}
+
+export const NO_RECORDS: readonly WireRecord[] = [];
+export const LOCAL_FLAGS: number = FLAG.AA | FLAG.RA;
+
+/** All answers are made here, so that the engine sees one shape of object. */
+export function makeAnswer(parts: Partial<Answer>): Answer {
+  return {
+    rcode: parts.rcode ?? RCODE.NOERROR,
+    flags: parts.flags ?? LOCAL_FLAGS,
+    answer: parts.answer ?? NO_RECORDS,
+    authority: parts.authority ?? NO_RECORDS,
+    additional: parts.additional ?? NO_RECORDS,
+    error: parts.error,
+  };
+}
+
+/** A local error, which says why to a client that speaks EDNS. */
+export function failure(rcode: number, text: string, code: number = EDE.OTHER): Answer {
+  return makeAnswer({ rcode, flags: FLAG.RA, error: { code, text } });
+}
+
+const COPIED_FLAGS = OPCODE_MASK | FLAG.RD | FLAG.CD;
+const PLAIN_OPT = [[optRecord(MAX_UDP_SIZE, false)], [optRecord(MAX_UDP_SIZE, true)]];
+
+/** Our OPT record without options, as a section of one. */
+export function plainOpt(dnssecOk: boolean): readonly WireRecord[] {
+  return PLAIN_OPT[dnssecOk ? 1 : 0];
+}
+
+function optFor(query: Query, { rcode, error }: Pick<Answer, "rcode" | "error">): readonly WireRecord[] {
+  if (!query.edns) return NO_RECORDS;
+  if (error === undefined && rcode <= RCODE_MASK) return plainOpt(query.dnssecOk);
+  return [optRecord(MAX_UDP_SIZE, query.dnssecOk, rcode, error ? [extendedErrorOption(error)] : [])];
+}
+
+function beginReply(query: Query, answer: Answer): void {
+  // Without EDNS a large rcode has nowhere to go, and its low bits would say something else.
+  const rcode = answer.rcode > RCODE_MASK && !query.edns ? RCODE.SERVFAIL : answer.rcode & RCODE_MASK;
+  writer.begin(query.id, FLAG.QR | (query.flags & COPIED_FLAGS) | answer.flags | rcode);
+  if (query.questionEnd > 0) writer.echoQuestion(query.bytes, query.questionEnd);
+}
+
+function finishReply(opt: readonly WireRecord[]): Uint8Array {
+  if (opt.length > 0) writer.records(HEADER.additionals, opt, MAX_MESSAGE_SIZE);
+  return writer.finish();
+}
+
+function sizeOf(opt: readonly WireRecord[]): number {
+  return opt.length === 0 ? 0 : 1 + RECORD.data + opt[0].data.length;
+}
+
+/** Writes the reply within `limit` bytes. Records that do not fit are left out whole, and TC is set. */
+export function writeReply(query: Query, answer: Answer, limit: number): Uint8Array {
+  const opt = optFor(query, answer);
+  beginReply(query, answer);
+  if (!writer.sections(answer, limit - sizeOf(opt))) writer.addFlags(FLAG.TC);
+  return finishReply(opt);
+}
+
+const SUCCESS = { rcode: RCODE.NOERROR, error: undefined };
+
+/**
+ * Gives a successful reply that was written for the same question, without EDNS, to this query. It is the `size`
+ * bytes at `start` in `block`. Undefined if it does not fit `limit`.
+ */
+export function rewriteReply(
+  query: Query,
+  block: Uint8Array,
+  start: number,
+  size: number,
+  limit: number,
+): Uint8Array | undefined {
+  const opt = optFor(query, SUCCESS);
+  if (size + sizeOf(opt) > limit) return undefined;
+  writer.resume(query.id, block, start, size);
+  writer.addFlags(query.flags & COPIED_FLAGS);
+  return finishReply(opt);
+}
+
+/** Pointers reach 16 KiB, so larger messages would compress worse. */
+const TRANSFER_MESSAGE_SIZE = 16384;
+
+/** Spreads the answer section over as many messages as it takes (RFC 5936 section 2.2). */
+export function writeTransfer(query: Query, answer: Answer, limit: number): Uint8Array[] {
+  const opt = optFor(query, answer);
+  const records = answer.answer;
+  const messages: Uint8Array[] = [];
+  for (let from = 0; from < records.length;) {
+    beginReply(query, answer);
+    let next = writer.records(HEADER.answers, records, TRANSFER_MESSAGE_SIZE, from);
+    if (next === from) next += writer.records(HEADER.answers, [records[from]], limit - sizeOf(opt));
+    if (next === from) return [writeReply(query, failure(RCODE.SERVFAIL, "a record is too large to transfer"), limit)];
+    messages.push(finishReply(opt));
+    from = next;
+  }
+  return messages;
+}

@@ -1,0 +1,181 @@
+/** Reads the master files of RFC 1035 section 5, with the directives that BIND added. */
+import { quote, TextError } from "../../text/errors.ts";
+import { MAX_FILE_SIZE, MAX_INCLUDE_DEPTH, MAX_ITEMS, occursMoreThan, TOO_MANY_ITEMS } from "../../text/limits.ts";
+import { type Problems, Source } from "../../text/problems.ts";
+import { suggest } from "../../text/suggest.ts";
+import { besideFile, type ReadFile, readNamedFile } from "../../text/text_file.ts";
+import { parseName } from "../name.ts";
+import { CLASS, MAX_TTL, parseSeconds, TYPE } from "../protocol.ts";
+import { encodeTokens } from "../records/data.ts";
+import { readHead, readToken, type WireRecord } from "../records/record.ts";
+import { minimumOf } from "../records/soa.ts";
+import { parseRange, substitute } from "./generate.ts";
+import { entriesOf, type Token, TokenError, tokenize } from "./lexer.ts";
+
+/** For a record with no TTL, when neither `$TTL` nor an earlier record gives one. NSD uses the same. */
+const FALLBACK_TTL = 3600;
+const DIRECTIVES = ["$ORIGIN", "$TTL", "$INCLUDE", "$GENERATE"];
+
+/** Counts what one load has expanded to, across all its files. */
+export class Budget {
+  #items = 0;
+  #text = 0;
+
+  /** Returns the refusal once a limit is passed. */
+  spend(items: number, text = 0): string | undefined {
+    this.#items += items;
+    this.#text += text;
+    if (this.#items > MAX_ITEMS) return TOO_MANY_ITEMS;
+    return this.#text > 2 * MAX_FILE_SIZE
+      ? "This expands to more than the limit of 128 MiB of text: make it smaller"
+      : undefined;
+  }
+}
+
+export interface ZoneInput {
+  readonly problems: Problems;
+  readonly budget: Budget;
+  readonly readFile?: ReadFile;
+}
+
+/** A record and where it was written. */
+export interface PlacedRecord {
+  readonly record: WireRecord;
+  readonly source: Source;
+  readonly at: number;
+}
+
+interface Scope {
+  readonly source: Source;
+  /** The files that led here, this one last. */
+  readonly trail: readonly string[];
+  origin: string | null;
+  /** Set until something says what the origin is. The owner of an SOA then does. */
+  originIsGuess?: boolean;
+  owner?: string;
+}
+
+class ZoneReader {
+  readonly records: PlacedRecord[] = [];
+  readonly #input: ZoneInput;
+  readonly #included = new Map<string, Source>();
+  #defaultTtl: number | undefined;
+  #lastTtl: number | undefined;
+
+  constructor(input: ZoneInput) {
+    this.#input = input;
+  }
+
+  read(scope: Scope): void {
+    for (const { tokens, indented, error } of entriesOf(scope.source.text)) {
+      try {
+        if (tokens[0]?.text === "#") {
+          throw new TokenError('In a zone file a comment starts with ";": replace the #', tokens[0]);
+        }
+        if (error) throw error;
+        if (tokens[0].text[0] === "$" && !tokens[0].quoted) this.#directive(tokens, scope);
+        else {
+          this.#spend(scope, tokens[0], 1);
+          this.#record(tokens, indented, scope);
+        }
+      } catch (error) {
+        if (!(error instanceof TextError)) throw error;
+        const token = (error instanceof TokenError ? error.token : undefined) ?? tokens.at(-1)!;
+        this.#input.problems.add(scope.source, token.at, token.text.length || 1, error.message);
+        // One line cures a missing origin, so it is reported once.
+        if (scope.origin === null && error.message.includes("$ORIGIN")) scope.origin = "";
+      }
+    }
+  }
+
+  #spend(scope: Scope, token: Token, items: number, text = 0): void {
+    const refusal = this.#input.budget.spend(items, text);
+    if (refusal) this.#input.problems.stop(scope.source, token.at, token.text.length, refusal);
+  }
+
+  #record(tokens: readonly Token[], indented: boolean, scope: Scope): void {
+    if (!indented) {
+      // Lines under a bad owner are still checked, without a complaint each that they have none.
+      scope.owner ??= scope.origin ?? "";
+      scope.owner = readToken(tokens[0], "Owner", (text) => parseName(text, scope.origin));
+    }
+    if (scope.owner === undefined) {
+      throw new TokenError("The first record has no owner: start its line with a name or @", tokens[0]);
+    }
+    const head = readHead(tokens, indented ? 0 : 1);
+    if (head.type === TYPE.SOA && scope.originIsGuess) [scope.origin, scope.originIsGuess] = [scope.owner, false];
+    // dig prints the signature of each message among the records of a transfer.
+    if (head.type === TYPE.TSIG && head.class === CLASS.ANY) return;
+    const data = encodeTokens(head.type, head.data, scope.origin);
+    // Without $TTL the last TTL goes on (RFC 1035), and before any the SOA's minimum does (RFC 2308 section 4).
+    this.#lastTtl = head.ttl ?? this.#lastTtl ??
+      (head.type === TYPE.SOA ? Math.min(MAX_TTL, minimumOf({ data })) : undefined);
+    const ttl = head.ttl ?? this.#defaultTtl ?? this.#lastTtl ?? FALLBACK_TTL;
+    const record = { name: scope.owner, type: head.type, class: head.class ?? CLASS.IN, ttl, data };
+    this.records.push({ record, source: scope.source, at: tokens[0].at });
+  }
+
+  #directive([word, ...values]: Token[], scope: Scope): void {
+    const directive = word.text.toUpperCase();
+    const expect = (least: number, most: number, example: string): void => {
+      if (values.length < least || values.length > most) {
+        throw new TokenError(`Write this like "${directive} ${example}"`, word);
+      }
+    };
+    const origin = (token: Token): string => readToken(token, "Origin", (text) => parseName(text, scope.origin ?? ""));
+    if (directive === "$ORIGIN") {
+      expect(1, 1, "app.test.");
+      [scope.origin, scope.originIsGuess] = [origin(values[0]), false];
+    } else if (directive === "$TTL") {
+      expect(1, 1, "1h");
+      this.#defaultTtl = readToken(values[0], "TTL", parseSeconds);
+    } else if (directive === "$INCLUDE") {
+      expect(1, 2, "more.zone");
+      this.#include(values[0], values[1] ? origin(values[1]) : scope.origin, scope);
+    } else if (directive === "$GENERATE") {
+      expect(4, Infinity, "1-20 host$ A 10.0.0.$");
+      this.#generate(values, scope);
+    } else throw new TokenError(`Unknown directive ${quote(word.text)}: ${suggest(word.text, DIRECTIVES)}`, word);
+  }
+
+  #include(token: Token, origin: string | null, scope: Scope): void {
+    const path = besideFile(scope.source.file, token.text);
+    if (scope.trail.includes(path) || scope.trail.length > MAX_INCLUDE_DEPTH) {
+      const message = `$INCLUDE loops, or nests deeper than the limit of ${MAX_INCLUDE_DEPTH}: remove this line`;
+      this.#input.problems.stop(scope.source, token.at, token.text.length, message);
+    }
+    const source = this.#included.get(path) ??
+      new Source(path, readToken(token, "$INCLUDE", () => readNamedFile(path, this.#input.readFile)));
+    this.#included.set(path, source);
+    this.#spend(scope, token, 1, source.text.length);
+    this.read({ source, origin, owner: scope.owner, trail: [...scope.trail, path] });
+  }
+
+  #generate([rangeToken, ...template]: Token[], scope: Scope): void {
+    const { start, step, count } = readToken(rangeToken, "$GENERATE", parseRange);
+    const last = template.at(-1)!;
+    // BIND takes data of several fields as one quoted string.
+    const { type, data } = readHead(template, 1);
+    if (data.length === 1 && last.quoted && (type !== TYPE.TXT || last.text.includes('\\"'))) {
+      template.splice(-1, 1, ...tokenize(last.text.replaceAll('\\"', '"')).map((token) => ({ ...token, at: last.at })));
+    }
+    const fill = (value: number): Token[] =>
+      template.map((token) => ({ ...token, text: readToken(token, "$GENERATE", (text) => substitute(text, value)) }));
+    this.#spend(scope, rangeToken, count, count * fill(start).reduce((size, token) => size + token.text.length, 0));
+    for (let i = 0; i < count; i++) this.#record(fill(start + i * step), false, { ...scope });
+  }
+}
+
+/** Reads all the records that it can. The rest become problems. */
+export function readZoneText(
+  source: Source,
+  origin: string | null,
+  input: ZoneInput,
+  originIsGuess = false,
+): PlacedRecord[] {
+  // A line that starts with a name is a record, so this many can be refused without reading them.
+  if (occursMoreThan(source.text, /^[\w*@]/gm, MAX_ITEMS)) input.problems.stop(source, -1, 0, TOO_MANY_ITEMS);
+  const reader = new ZoneReader(input);
+  reader.read({ source, origin, originIsGuess, trail: [source.file] });
+  return reader.records;
+}

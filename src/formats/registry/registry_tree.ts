@@ -1,0 +1,70 @@
+/** The top level of a registry, from a file or from code. */
+import type { Definitions, RuleDefinition } from "../../model/definitions.ts";
+import { keyword } from "../../text/choice.ts";
+import { quote } from "../../text/errors.ts";
+import { type Reader, type ReadOptions, readValues } from "../tree/reader.ts";
+import { isNull, itemsOf, type Mapping, type Tree, treeOf, valueAt } from "../tree/tree.ts";
+import { readRule } from "./match_rule.ts";
+import { readReplayRule } from "./replay_rule.ts";
+import { readTsigKeys } from "./tsig_keys.ts";
+import { readZoneRule } from "./zone_rule.ts";
+
+export const REGISTRY_KEYS = ["rules", "version", "keys", "seed"] as const;
+const FORMAT_VERSION = 1;
+
+function readAnyRule(reader: Reader, map: Mapping, keyNames: readonly string[]): RuleDefinition | undefined {
+  if (valueAt(map, "match")) return readRule(reader, map);
+  if (valueAt(map, "zone")) return readZoneRule(reader, map, keyNames);
+  return valueAt(map, "records") || valueAt(map, "details") ? readReplayRule(reader, map) : readRule(reader, map);
+}
+
+/** `before` is how many rules precede these, for their numbers in messages. */
+export function readRules(reader: Reader, tree: Tree, keyNames: readonly string[], before = 0): RuleDefinition[] {
+  const items = itemsOf(tree);
+  reader.spend(tree, items.length);
+  const rules: RuleDefinition[] = [];
+  for (const [i, item] of items.entries()) {
+    reader.subject = `rule ${before + i + 1}`;
+    const map = reader.mapping(item, reader.subject);
+    const rule = map && readAnyRule(reader, map, keyNames);
+    if (rule) rules.push(rule);
+  }
+  reader.subject = "";
+  return rules;
+}
+
+/** Leaves out the keys that are there for an editor, or to hold anchors. */
+export function withoutAsides(map: Mapping, known: readonly string[]): Mapping {
+  const pairs = map.pairs.filter(({ key, anchored }) =>
+    known.includes(keyword(key.text)) || !(anchored || key.text === "$schema" || key.text.startsWith("x-"))
+  );
+  return { ...map, pairs };
+}
+
+export function checkVersion(reader: Reader, tree: Tree | undefined): void {
+  const version = tree && reader.text(tree, "version");
+  if (version === undefined || Number(version) === FORMAT_VERSION) return;
+  const message = `This matchd reads version ${FORMAT_VERSION}, not ${
+    quote(version)
+  }: upgrade matchd, or correct the version`;
+  reader.problems.stop(reader.source, tree!.at, version.length, message);
+}
+
+export function readRegistryTree(reader: Reader, tree: Tree): Definitions {
+  // The gem's manual shows the whole registry as the one item of a list.
+  const top = tree.kind === "list" && tree.items.length === 1 && valueAt(tree.items[0], "rules") ? tree.items[0] : tree;
+  if (top.kind === "list") return { format: "registry", rules: readRules(reader, top, []), keys: [] };
+  checkVersion(reader, valueAt(top, "version"));
+  const map = reader.mapping(top, 'a registry with the key "rules", a zone file or a hosts file');
+  const fields = map ? reader.fields(withoutAsides(map, REGISTRY_KEYS), REGISTRY_KEYS) : {};
+  if (map && !fields.rules) {
+    reader.fail(map, 'The registry has no "rules": add that key, with a list of rules under it');
+  }
+  const { keys, names } = readTsigKeys(reader, fields.keys);
+  const rules = fields.rules && !isNull(fields.rules) ? readRules(reader, fields.rules, names) : [];
+  return { format: "registry", rules, keys, seed: reader.integer(fields.seed, "seed", 2 ** 32 - 1) };
+}
+
+export function readRegistryValue(value: unknown, options: ReadOptions = {}): Definitions {
+  return readValues("rules", options, (reader) => readRegistryTree(reader, treeOf(value)));
+}

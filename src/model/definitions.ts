@@ -1,0 +1,145 @@
+/**
+ * Rules after they have been checked. Every source of rules ends in these, and they are plain data that can
+ * be posted to a Worker, apart from the functions of `when` and `handle`.
+ */
+import type { Network } from "../dns/address.ts";
+import type { KeyMaterial } from "../dns/dnssec/keys.ts";
+import type { WireRecord } from "../dns/records/record.ts";
+import type { TsigSecret } from "../dns/tsig.ts";
+import type { Section } from "../dns/wire/message.ts";
+import type { Answer } from "../dns/wire/reply.ts";
+import type { Token } from "../dns/zone_text/lexer.ts";
+import type { Endpoint, Upstream } from "./endpoint.ts";
+import type { Pattern } from "./pattern.ts";
+import type { Fault, Transport } from "./rule_types.ts";
+
+export interface Place {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+/** Names are in lower case. A wildcard's name is what follows `*.`, and "" for `*`. */
+export type Match =
+  | { readonly kind: "exact" | "wildcard" | "zone"; readonly name: string }
+  | { readonly kind: "pattern"; readonly pattern: Pattern };
+
+/** Options of a record. What is left out comes from `append_question`, or else from the defaults. */
+export interface RecordOptions {
+  /** A name, or text with placeholders. */
+  readonly name?: string | { readonly template: string };
+  readonly ttl?: number;
+  readonly section?: Section;
+}
+
+export interface RecordDefinition extends RecordOptions {
+  readonly type: number;
+  readonly class: number;
+  /** Encoded, or tokens with placeholders. */
+  readonly data: Uint8Array | readonly Token[];
+  /** The one type of query that gets this record. Without it, all that the rule matches do. */
+  readonly askedAs?: number;
+}
+
+export interface Respond {
+  readonly kind: "respond";
+  readonly records: readonly RecordDefinition[];
+  /** Set for a replay, which is sent as it is, with the rcode recorded for each type of query. */
+  readonly recorded?: ReadonlyMap<number, number>;
+}
+
+/** Who may transfer or update a zone: any of these keys, or any of these networks. */
+export interface Access {
+  readonly keys: readonly string[];
+  readonly networks: readonly Network[];
+}
+
+export interface Signing {
+  readonly algorithm: number;
+  /** Empty when a key is to be generated. */
+  readonly keys: readonly { readonly material: KeyMaterial; readonly place: Place }[];
+  readonly broken?: "expired" | "bogus" | "missing";
+}
+
+export interface ZoneDefinition {
+  readonly kind: "zone";
+  readonly origin: string;
+  readonly records: readonly WireRecord[];
+  readonly allowTransfer?: Access;
+  readonly allowUpdate?: Access;
+  readonly notify?: readonly Endpoint[];
+  readonly signing?: Signing;
+}
+
+/** A query as the functions of a rule get it. */
+export interface Call {
+  readonly bytes: Uint8Array;
+  /** What the rule was matched against, which differs from the question along an alias. */
+  readonly name: string;
+  readonly type: number;
+  readonly ip: string;
+  readonly port: number;
+  readonly transport: Transport;
+}
+
+/** An answer, bytes to send as they are, or silence. */
+export type Handled = Answer | Uint8Array | undefined;
+export type Predicate = (call: Call) => boolean | Promise<boolean>;
+export type Handler = (call: Call) => Promise<Handled>;
+
+/** Wraps the user's functions, whose arguments and results are not this layer's concern. */
+export interface CodeAdapter {
+  when(userFunction: unknown): Predicate;
+  handle(userFunction: unknown): Handler;
+}
+
+export type Action =
+  | Respond
+  | ZoneDefinition
+  | { readonly kind: "append_question"; readonly types: readonly number[]; readonly options: RecordOptions }
+  | {
+    readonly kind: "passthrough";
+    readonly upstreams?: readonly Upstream[];
+    readonly force: boolean;
+    readonly name?: RecordOptions["name"];
+  }
+  | { readonly kind: "fail"; readonly rcode: number }
+  | { readonly kind: "handle"; readonly handler: Handler };
+
+/** What any rule may add. */
+export interface Extras {
+  readonly times?: number;
+  readonly chance?: number;
+  /** In milliseconds. */
+  readonly delay?: number;
+  readonly transports?: readonly Transport[];
+  readonly clients?: readonly Network[];
+  readonly fault?: Fault;
+  readonly when?: Predicate;
+}
+
+export interface RuleDefinition extends Place {
+  readonly match: Match;
+  /** Undefined matches every type. */
+  readonly types: readonly number[] | undefined;
+  /** Undefined for a rule that only delays or spoils what the rules below it answer. */
+  readonly action: Action | undefined;
+  readonly extras: Extras | undefined;
+}
+
+export function defineRule(
+  place: Place,
+  match: Match,
+  types: RuleDefinition["types"],
+  action: Action | undefined,
+  extras?: Extras,
+): RuleDefinition {
+  return { file: place.file, line: place.line, column: place.column, match, types, action, extras };
+}
+
+export interface Definitions {
+  readonly format: "registry" | "zone file" | "dig output" | "hosts file" | "list of records";
+  readonly rules: readonly RuleDefinition[];
+  readonly keys: readonly TsigSecret[];
+  readonly seed?: number;
+}

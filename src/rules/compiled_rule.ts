@@ -1,0 +1,112 @@
+import { inNetworks } from "../dns/address.ts";
+import { isWithin } from "../dns/name.ts";
+import { RCODE, TYPE } from "../dns/protocol.ts";
+import type { Answer } from "../dns/wire/reply.ts";
+import type { Action, Extras, RuleDefinition } from "../model/definitions.ts";
+import type { Transport } from "../model/rule_types.ts";
+import { Matcher } from "./matching/matcher.ts";
+import type { Zone } from "./zone/zone.ts";
+
+/** Who asks, and how. */
+export interface Client {
+  readonly ip: string;
+  readonly port: number;
+  readonly transport: Transport;
+}
+
+const EVERY_TYPE = -1;
+const NO_TYPE = -2;
+
+/** A definition in service. What every query reads is held here, one step from the index. */
+export class CompiledRule {
+  readonly definition: RuleDefinition;
+  /** What users call it: the starting rules count from 1, and added ones go on from there. */
+  readonly id: number;
+  /** Lower goes first. */
+  readonly order: number;
+  readonly action: Action | undefined;
+  readonly extras: Extras | undefined;
+  readonly matcher: Matcher | undefined;
+  readonly zone: Zone | undefined;
+  hits = 0;
+  /** The answer for the type asked last, if it has no placeholders. */
+  keptAnswer: Answer | undefined = undefined;
+  keptType: number = NO_TYPE;
+  /** The first type that it matches, or one of the two marks. */
+  readonly #type: number;
+
+  constructor(definition: RuleDefinition, id: number, order: number, zone?: Zone) {
+    this.definition = definition;
+    this.id = id;
+    this.order = order;
+    this.action = definition.action;
+    this.extras = definition.extras;
+    this.matcher = definition.match.kind === "pattern" ? new Matcher(definition.match.pattern) : undefined;
+    this.zone = zone;
+    this.#type = definition.types ? definition.types[0] ?? NO_TYPE : EVERY_TYPE;
+  }
+
+  /** Where it is written, if in a file. */
+  get source(): string | undefined {
+    const { file, line } = this.definition;
+    return line > 0 ? `${file}:${line}` : undefined;
+  }
+
+  /** Such as "rule 4 (registry.yml:14)". */
+  get label(): string {
+    return this.source ? `rule ${this.id} (${this.source})` : `rule ${this.id}`;
+  }
+
+  get isSpent(): boolean {
+    return this.hits >= (this.extras?.times ?? Infinity);
+  }
+
+  matchesType(type: number): boolean {
+    return this.#type === type || this.#type === EVERY_TYPE || this.definition.types!.includes(type);
+  }
+
+  /** The plain test of a name. The index gives the same result faster. */
+  matchesName(name: string): boolean {
+    const { match } = this.definition;
+    if (match.kind === "pattern") return this.matcher!.test(name);
+    if (match.kind === "exact") return name === match.name;
+    return isWithin(name, match.name) && (match.kind === "zone" || match.name === "" || name !== match.name);
+  }
+
+  /** Whether `times`, `transport` and `client` let it match. */
+  admits({ ip, transport }: Client): boolean {
+    const extras = this.extras;
+    if (extras === undefined) return true;
+    if (extras.fault === "truncate" && this.action === undefined && transport !== "udp") return false;
+    return !this.isSpent && (extras.transports?.includes(transport) ?? true) &&
+      (!extras.clients || inNetworks(extras.clients, ip));
+  }
+
+  /** An update is for its zone's rule, and for the rules above it that fail, delay or spoil every type. */
+  takesUpdate(zone: string): boolean {
+    return this.zone
+      ? this.zone.origin === zone
+      : this.#type === EVERY_TYPE && (this.action?.kind ?? "fail") === "fail";
+  }
+
+  /** Whether it has records for this very name, which it matches, and they never change. Such names are few. */
+  listsName(name: string): boolean {
+    const action = this.action;
+    if (action?.kind === "zone") return !action.allowUpdate && !this.zone!.isSigned && this.zone!.tree.nodes.has(name);
+    return action?.kind === "respond" && this.definition.match.kind === "exact";
+  }
+
+  get givesAlias(): boolean {
+    const action = this.action;
+    return action?.kind === "respond" && this.matchesType(TYPE.CNAME) &&
+      action.records.some(({ type }) => type === TYPE.CNAME);
+  }
+
+  /** Whether the names that it matches exist, so that another type gets an empty reply and not NXDOMAIN. */
+  get makesNamesExist(): boolean {
+    const action = this.action;
+    if (this.extras?.when) return false;
+    if (action?.kind !== "respond") return action?.kind === "zone" || action?.kind === "handle";
+    return !action.recorded || [...action.recorded.values()].includes(RCODE.NOERROR);
+  }
+}

@@ -1,0 +1,108 @@
+/** Tries a pattern on a name. */
+import { RE2JS } from "re2js";
+import { headOf, type Pattern, type Term } from "../../model/pattern.ts";
+import { backtrack } from "./backtrack.ts";
+
+const ANCHORS = { start: "^", end: "$", boundary: "\\b", no_boundary: "\\B" };
+
+/** RE2 refuses counts that multiply past 1,000, so those inside another count are written out, up to this size. */
+const MAX_WRITTEN_OUT = 30_000;
+
+function repeatSource({ term, min, max, lazy }: Term & { kind: "repeat" }, counted: boolean): string {
+  const [hasCount, mode] = [min > 1 || (max > 1 && max !== Infinity), lazy ? "?" : ""];
+  const body = `(?:${re2Source(term, counted || hasCount)})`;
+  const canBeWrittenOut = term.kind === "set" && (max === Infinity ? min : max) * body.length <= MAX_WRITTEN_OUT;
+  if (!counted || !hasCount || !canBeWrittenOut) return `${body}{${min},${max === Infinity ? "" : max}}${mode}`;
+  return body.repeat(min) +
+    (max === Infinity ? `${body}*${mode}` : `(?:${body}`.repeat(max - min) + `)?${mode}`.repeat(max - min));
+}
+
+function re2Source(term: Term, counted = false): string {
+  const inner = (term: Term): string => re2Source(term, counted);
+  switch (term.kind) {
+    case "set":
+      return term.chars === "" ? "\\n" : `[${term.chars.replace(/[^a-z0-9]/g, "\\$&")}]`;
+    case "sequence":
+      return term.terms.map(inner).join("");
+    case "choice":
+      return `(?:${term.terms.map(inner).join("|")})`;
+    case "repeat":
+      return repeatSource(term, counted);
+    case "capture":
+      return `(${inner(term.term)})`;
+    case "look":
+    case "atomic":
+    case "backreference":
+      throw new TypeError(`RE2 cannot run a ${term.kind}`);
+    default:
+      return ANCHORS[term.kind];
+  }
+}
+
+type Engine = RE2JS | "backtrack";
+
+/** Patterns that differ only in their suffix share one automaton, which then stays in the processor's cache. */
+const engines = new Map<string, Engine>();
+const MAX_SHARED_ENGINES = 1000;
+
+function compile(source: string): Engine {
+  let engine = engines.get(source);
+  if (engine) return engine;
+  try {
+    engine = RE2JS.compile(source);
+  } catch {
+    // Its counts are too large even so.
+    engine = "backtrack";
+  }
+  if (engines.size >= MAX_SHARED_ENGINES) engines.clear();
+  engines.set(source, engine);
+  return engine;
+}
+
+/** An anchor or a word boundary would mean something else once the suffix is cut off. */
+const LOOKS_AHEAD = /(?<!\\)\$|\\[bB]/;
+
+/** Its engines are compiled on first use, since the index keeps most patterns from ever running. */
+export class Matcher {
+  readonly #pattern: Pattern;
+  /** The suffix that is compared as text, and the engine for what comes before it. */
+  #suffix = "";
+  #head: Engine | undefined;
+  #whole: Engine | undefined;
+
+  constructor(pattern: Pattern) {
+    this.#pattern = pattern;
+  }
+
+  get #wholeEngine(): Engine {
+    return this.#whole ??= this.#pattern.linear ? compile(re2Source(this.#pattern.term)) : "backtrack";
+  }
+
+  #compileHead(): Engine {
+    const { linear, suffix } = this.#pattern;
+    const source = linear && suffix !== "" ? re2Source(headOf(this.#pattern)) : undefined;
+    if (source === undefined || LOOKS_AHEAD.test(source)) return this.#wholeEngine;
+    this.#suffix = suffix;
+    return compile(`${source}$`);
+  }
+
+  get isLinear(): boolean {
+    return this.#wholeEngine !== "backtrack";
+  }
+
+  test(name: string): boolean {
+    const engine = this.#head ??= this.#compileHead();
+    if (engine === "backtrack") return backtrack(this.#pattern, name) !== undefined;
+    return name.endsWith(this.#suffix) && engine.test(name.slice(0, name.length - this.#suffix.length));
+  }
+
+  /** The start and end of each capture in a name that matches. */
+  spans(name: string): readonly number[] {
+    const engine = this.#wholeEngine;
+    if (engine === "backtrack") return backtrack(this.#pattern, name) ?? [];
+    const found = engine.matcher(name);
+    return found.find()
+      ? Array.from({ length: engine.groupCount() + 1 }, (_, i) => [found.start(i), found.end(i)]).flat()
+      : [];
+  }
+}

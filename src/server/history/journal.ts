@@ -1,0 +1,141 @@
+/** What came in and went out: for the query log, for history, and for those who wait on a query. */
+import { copy } from "../../dns/bytes.ts";
+import { showName } from "../../dns/name.ts";
+import { opcodeName, rcodeName } from "../../dns/protocol.ts";
+import { typeName } from "../../dns/records/table.ts";
+import type { Query } from "../../dns/wire/query.ts";
+import type { Answer } from "../../dns/wire/reply.ts";
+import type { Fault, Transport } from "../../model/rule_types.ts";
+import type { Asked } from "../../rules/matching/near_miss.ts";
+import type { Resolution } from "../../rules/resolution.ts";
+
+/** One incoming packet, and what became of it. */
+export interface QueryEvent {
+  /** Counts up from 1. */
+  readonly id: number;
+  /** When it arrived, in milliseconds since 1970. */
+  readonly time: number;
+  /** The client's address. */
+  readonly client: string;
+  /** The client's port. */
+  readonly port: number;
+  /** How it arrived. */
+  readonly transport: Transport;
+  /** `QUERY` or `UPDATE`, for example. Undefined if the packet is no request. */
+  readonly opcode?: string;
+  /** In lower case without the final dot, with odd bytes escaped. Undefined if no question could be read. */
+  readonly name?: string;
+  /** Such as `AAAA`. */
+  readonly type?: string;
+  /** Undefined if no reply was sent, or none yet. */
+  readonly rcode?: string;
+  /** The id of the rule that matched. */
+  readonly rule?: number;
+  /** Where that rule is written, as `file:line`. */
+  readonly source?: string;
+  /** The upstream that answered. */
+  readonly upstream?: string;
+  /** The fault that a rule applied. */
+  readonly fault?: Fault;
+  /** Why a local error was sent. */
+  readonly error?: string;
+  /** In milliseconds. Undefined while the reply is delayed or awaited. */
+  readonly duration?: number;
+}
+
+export type Exchange = { -readonly [K in keyof QueryEvent]: QueryEvent[K] } & {
+  readonly startedAt: number;
+  readonly request: Uint8Array;
+  /** The first message that was sent back. */
+  response?: Uint8Array;
+};
+
+export function eventOf(
+  { startedAt: _startedAt, request: _request, response: _response, ...event }: Exchange,
+): QueryEvent {
+  return event;
+}
+
+/** Enough to show what went wrong in a test. */
+const MAX_UNMATCHED = 100;
+const NOT_KEPT = new Uint8Array(0);
+
+export class Journal {
+  dropped = 0;
+  /** The distinct questions that no rule matched. */
+  readonly unmatched: Map<string, Asked> = new Map();
+  /** Told of each exchange once its rule is known, and again when it has ended. */
+  readonly watchers: Set<(exchange: Exchange) => void> = new Set();
+  readonly #capacity: number;
+  readonly #onEnd: ((event: QueryEvent) => void) | undefined;
+  #ring: Exchange[] = [];
+  #lastId = 0;
+
+  constructor(capacity: number, onEnd?: (event: QueryEvent) => void) {
+    this.#capacity = capacity;
+    this.#onEnd = onEnd;
+  }
+
+  /** From oldest to newest. */
+  get history(): Exchange[] {
+    const oldest = this.dropped % (this.#ring.length || 1);
+    return [...this.#ring.slice(oldest), ...this.#ring.slice(0, oldest)];
+  }
+
+  clear(): void {
+    this.#ring = [];
+    this.dropped = 0;
+  }
+
+  begin(bytes: Uint8Array, query: Query | undefined, client: string, port: number, transport: Transport): Exchange {
+    const question = query?.questionEnd ? query : undefined;
+    const exchange: Exchange = {
+      id: ++this.#lastId,
+      time: Date.now(),
+      client,
+      port,
+      transport,
+      opcode: query && opcodeName(query.flags),
+      name: question && showName(question.name),
+      type: question && typeName(question.type),
+      rcode: undefined,
+      rule: undefined,
+      source: undefined,
+      upstream: undefined,
+      fault: undefined,
+      error: undefined,
+      duration: undefined,
+      startedAt: performance.now(),
+      request: this.#capacity > 0 ? copy(bytes) : NOT_KEPT,
+      response: undefined,
+    };
+    if (this.#ring.length < this.#capacity) this.#ring.push(exchange);
+    else if (this.#capacity > 0) this.#ring[this.dropped++ % this.#capacity] = exchange;
+    return exchange;
+  }
+
+  progress(exchange: Exchange, resolution?: Resolution): void {
+    if (resolution) {
+      const { rule, query: { name, type, class: klass }, ip, port, transport } = resolution;
+      exchange.rule = rule?.id;
+      exchange.source = rule?.source;
+      exchange.upstream = resolution.upstream;
+      exchange.fault = resolution.fault;
+      if (resolution.unmatched && this.unmatched.size < MAX_UNMATCHED) {
+        this.unmatched.set(`${type} ${name}`, { name, type, class: klass, ip, port, transport });
+      }
+    }
+    for (const watcher of this.watchers) watcher(exchange);
+  }
+
+  end(exchange: Exchange, messages: readonly Uint8Array[], resolution?: Resolution, answer?: Answer): void {
+    exchange.duration = Math.round((performance.now() - exchange.startedAt) * 1000) / 1000;
+    if (messages.length > 0 && this.#capacity > 0) exchange.response = copy(messages[0]);
+    if (messages.length > 0 && answer && !resolution?.override && resolution?.fault !== "garbage") {
+      exchange.rcode = rcodeName(answer.rcode);
+    }
+    exchange.error = answer?.error?.text;
+    this.progress(exchange, resolution);
+    this.#onEnd?.(eventOf(exchange));
+  }
+}

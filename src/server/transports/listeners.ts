@@ -1,0 +1,131 @@
+/** Opens a server's endpoints, all or none. */
+import { MAX_MESSAGE_SIZE } from "../../dns/protocol.ts";
+import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted, printEndpoint } from "../../model/endpoint.ts";
+import { listenHttp } from "../../runtime/http.ts";
+import { errorCode, type Sockets, type UdpSocket } from "../../runtime/sockets.ts";
+import { type Credentials, type Listener, listenStream } from "../../runtime/streams.ts";
+import { messageOf } from "../../text/errors.ts";
+import type { Dispatcher, Outgoing } from "../dispatcher.ts";
+import { ServerError } from "../errors.ts";
+import type { Warn } from "../throttle.ts";
+import { Connections } from "./connections.ts";
+import { dnsOverHttps, messageTooLarge } from "./https.ts";
+
+/** A port that is free for UDP may be taken for TCP, and then another is tried. */
+const FREE_PORT_TRIES = 50;
+/** Deno's `node:net` says EINVAL where the others say EADDRNOTAVAIL. */
+const NO_SUCH_ADDRESS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "EPROTONOSUPPORT", "EINVAL"];
+
+export function bindError(address: string, error: unknown): ServerError {
+  const code = errorCode(error) ?? "";
+  let reason = messageOf(error);
+  if (code === "EADDRINUSE") reason = "the port is taken, so stop the program that holds it or choose another port";
+  if (code === "EACCES" || code === "EPERM") {
+    reason = "the port needs privileges, so choose one above 1023 such as 15353, or run as root";
+  }
+  if (NO_SUCH_ADDRESS.includes(code)) {
+    reason = "this machine does not have that address, so use one that it has, such as 127.0.0.1";
+  }
+  return new ServerError(`Cannot listen on ${address}: ${reason}.`, { cause: error });
+}
+
+async function listenUdp(sockets: Sockets, { ip, port }: Endpoint, dispatcher: Dispatcher): Promise<Listener> {
+  let socket: UdpSocket | undefined = undefined;
+  const send = (outgoing: Outgoing, port: number, ip: string): void => {
+    if (outgoing instanceof Uint8Array) socket?.send(outgoing, port, ip);
+    else if (outgoing !== "reset") { for (const message of outgoing) socket?.send(message, port, ip); }
+  };
+  const onMessage = (bytes: Uint8Array, port: number, ip: string): void => {
+    const outgoing = dispatcher.handle(bytes, ip, port, "udp");
+    if (outgoing instanceof Promise) outgoing.then((late) => send(late, port, ip));
+    else send(outgoing, port, ip);
+  };
+  return socket = await sockets.openUdp({ ip, port, onMessage });
+}
+
+/** One for each protocol, without repeats. A socket on `::` takes IPv4 as well, so it stands in for `0.0.0.0`. */
+export function expandProtocols(endpoints: readonly Endpoint[]): Endpoint[] {
+  const all = endpoints.flatMap((endpoint) =>
+    (endpoint.protocol ? [endpoint.protocol] : ["udp", "tcp"] as const).map((protocol) => ({ ...endpoint, protocol }))
+  );
+  const byName = new Map(all.map((endpoint) => [printEndpoint(endpoint), endpoint]));
+  return [...byName.values()].filter((endpoint) =>
+    endpoint.ip !== "0.0.0.0" || !byName.has(printEndpoint({ ...endpoint, ip: "::" }))
+  );
+}
+
+export class Listeners {
+  /** With the ports that they were given. */
+  endpoints: Endpoint[] = [];
+  readonly #sockets: Sockets;
+  readonly #dispatcher: Dispatcher;
+  readonly #connections: Connections;
+  readonly #warn: Warn;
+  readonly #closing = new AbortController();
+  #open: Listener[] = [];
+
+  constructor(sockets: Sockets, dispatcher: Dispatcher, warn: Warn) {
+    this.#sockets = sockets;
+    this.#dispatcher = dispatcher;
+    this.#connections = new Connections(dispatcher, warn);
+    this.#warn = warn;
+  }
+
+  async open(endpoints: readonly Endpoint[], credentials: Credentials | undefined): Promise<void> {
+    for (let tries = 1;; tries++) {
+      if (await this.#tryOpen(expandProtocols(endpoints), credentials, tries < FREE_PORT_TRIES)) return;
+      await this.#closeAll();
+    }
+  }
+
+  /** The plain endpoints with port 0 share one free port. Returns false to ask for another try. */
+  async #tryOpen(
+    endpoints: readonly Endpoint[],
+    credentials: Credentials | undefined,
+    mayRetry: boolean,
+  ): Promise<boolean> {
+    let freePort = 0;
+    for (const endpoint of endpoints) {
+      const shares = endpoint.port === 0 && !isEncrypted(endpoint);
+      try {
+        const listener = await this.#listen(shares ? { ...endpoint, port: freePort } : endpoint, credentials);
+        this.#open.push(listener);
+        this.endpoints.push({ ...endpoint, port: listener.port });
+        if (shares) freePort = listener.port;
+      } catch (error) {
+        if (shares && mayRetry && errorCode(error) === "EADDRINUSE") return false;
+        if (!endpoint.optional || !NO_SUCH_ADDRESS.includes(errorCode(error) ?? "")) {
+          throw bindError(printEndpoint(endpoint), error);
+        }
+        this.#warn("This machine has no IPv6 loopback, so matchd listens on IPv4 only");
+      }
+    }
+    return true;
+  }
+
+  #listen(endpoint: Endpoint, credentials: Credentials | undefined): Promise<Listener> {
+    const { protocol = "udp", ip, port, path = DEFAULT_HTTPS_PATH } = endpoint;
+    if (protocol === "udp") return listenUdp(this.#sockets, endpoint, this.#dispatcher);
+    if (protocol === "https") {
+      return listenHttp(
+        { ip, port, credentials, maxBody: MAX_MESSAGE_SIZE, tooLarge: messageTooLarge },
+        dnsOverHttps(this.#dispatcher, path, this.#closing.signal),
+      );
+    }
+    return listenStream(
+      { ip, port, credentials: protocol === "tls" ? credentials : undefined },
+      (socket) => this.#connections.accept(socket, protocol),
+    );
+  }
+
+  async #closeAll(): Promise<void> {
+    this.#connections.close();
+    this.endpoints = [];
+    await Promise.all(this.#open.splice(0).map((listener) => listener.close()));
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort();
+    return this.#closeAll();
+  }
+}

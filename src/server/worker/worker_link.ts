@@ -1,0 +1,126 @@
+/** Both ends of a server that runs in a Worker. The functions of rules stay with the caller, and are called back. */
+import { copy } from "../../dns/bytes.ts";
+import type { Call, RuleDefinition } from "../../model/definitions.ts";
+import { type Port, startWorker } from "../../runtime/workers.ts";
+import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "../controls.ts";
+import { ServerError } from "../errors.ts";
+import { compileFilter } from "../history/history_filter.ts";
+import type { QueryEvent } from "../history/journal.ts";
+import { startService } from "../service.ts";
+import { describeError, reviveError, Rpc } from "./rpc.ts";
+
+type Swap = (callback: never) => unknown;
+
+/** Replaces each `when` and `handle`: a function by its number on the way in, and the reverse inside. */
+function swapCallbacks(rules: readonly RuleDefinition[], swap: Swap): RuleDefinition[] {
+  return rules.map((rule) => {
+    const { extras, action } = rule;
+    if (!extras?.when && action?.kind !== "handle") return rule;
+    return {
+      ...rule,
+      extras: extras?.when ? { ...extras, when: swap(extras.when as never) } : extras,
+      action: action?.kind === "handle" ? { ...action, handler: swap(action.handler as never) } : action,
+    } as RuleDefinition;
+  });
+}
+
+function swapInPlan(plan: Plan, swap: Swap): Plan {
+  return { ...plan, definitions: { ...plan.definitions, rules: swapCallbacks(plan.definitions.rules, swap) } };
+}
+
+/** The Worker's end. */
+export function serveCaller(port: Port, adminApi: AdminApi): void {
+  let controls: Controls;
+  const callBack = (id: number) => (call: Call): Promise<unknown> =>
+    rpc.call("callback", id, { ...call, bytes: copy(call.bytes) });
+
+  async function start(plan: Plan, wantsQueries: boolean): Promise<Addresses> {
+    const hooks: Hooks = {
+      onWarning: (message) => rpc.tell("warning", message),
+      onQuery: wantsQueries ? (event) => rpc.tell("query", event) : undefined,
+    };
+    const running = await startService(swapInPlan(plan, callBack), hooks, adminApi);
+    controls = running.controls;
+    running.closed.then(() => rpc.tell("closed"), (error) => rpc.tell("closed", describeError(error)));
+    return running.addresses;
+  }
+
+  const rpc = new Rpc(port, (method, args: never[]) => {
+    if (method === "start") return start(args[0], args[1]);
+    if (method === "use") return controls.use(swapCallbacks(args[0], callBack));
+    return (controls[method as keyof Controls] as (...args: never[]) => unknown)(...args);
+  });
+}
+
+/** The caller's end. `url` is a module that calls `serveCaller`. */
+export async function startInWorker(url: URL, plan: Plan, hooks: Hooks): Promise<Running> {
+  const callbacks: ((call: Call) => unknown)[] = [];
+  const register = (callback: (call: Call) => unknown): number => callbacks.push(callback);
+  let end: (error?: Error) => void = () => {};
+  const ended = new Promise<Error | undefined>((resolve) => end = resolve);
+  const worker = startWorker(url, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
+  const rpc = new Rpc(worker, (method, args: never[]) => {
+    if (method === "callback") return callbacks[args[0] - 1](args[1]);
+    if (method === "query") return hooks.onQuery?.(args[0] as QueryEvent);
+    return method === "warning" ? hooks.onWarning?.(args[0]) : end(args[0] && reviveError(args[0]));
+  });
+
+  /** What can still be asked of a closed server is fetched before its Worker ends. */
+  let remains: Remains | undefined;
+  const closed = ended.then(async (error) => {
+    if (!error) remains = await fetchRemains(rpc, plan).catch(() => undefined);
+    rpc.break(error ?? new ServerError("The server is closed"));
+    await worker.terminate();
+    if (error) throw error;
+  });
+  closed.catch(() => {});
+
+  const remote = <T>(method: keyof Controls) => (...args: unknown[]): Promise<T> => rpc.call<T>(method, ...args);
+  const controls: Controls = {
+    rules: () => remains ? Promise.resolve(remains.rules) : rpc.call("rules"),
+    use: (rules) => rpc.call("use", swapCallbacks(rules, register)),
+    remove: remote("remove"),
+    reload: remote("reload"),
+    reset: remote("reset"),
+    keyNames: remote("keyNames"),
+    history: async (filter) =>
+      remains
+        ? { ...remains.history, entries: remains.history.entries.filter(compileFilter(filter)) }
+        : await rpc.call("history", filter),
+    waitFor: async (filter, timeout) =>
+      remains ? (await controls.history(filter)).entries : await rpc.call("waitFor", filter, timeout),
+    clearHistory: remote("clearHistory"),
+    verify: (strict) => remains ? Promise.resolve(remains.problems[Number(strict)]) : rpc.call("verify", strict),
+    ask: remote("ask"),
+    recording: () => remains?.recording === undefined ? rpc.call("recording") : Promise.resolve(remains.recording),
+    close: () => rpc.call("close").then(() => closed, () => closed),
+  };
+  try {
+    return {
+      addresses: await rpc.call("start", swapInPlan(plan, register), hooks.onQuery !== undefined),
+      controls,
+      closed,
+    };
+  } catch (error) {
+    end(error as Error);
+    await closed.catch(() => {});
+    throw error;
+  }
+}
+
+interface Remains {
+  readonly rules: Awaited<ReturnType<Controls["rules"]>>;
+  readonly history: Awaited<ReturnType<Controls["history"]>>;
+  /** Without and with the unmatched queries. */
+  readonly problems: readonly string[][];
+  readonly recording: string | undefined;
+}
+
+async function fetchRemains(rpc: Rpc, { settings, record }: Plan): Promise<Remains> {
+  return {
+    rules: settings.history === undefined ? [] : await rpc.call("rules"),
+    history: await rpc.call("history", {}),
+    problems: [await rpc.call("verify", false), await rpc.call("verify", true)],
+    recording: record && await rpc.call<string>("recording"),
+  };
+}
