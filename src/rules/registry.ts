@@ -8,8 +8,9 @@ import type { Definitions } from "../model/definitions.ts";
 import type { RegistrySpec, Rule, Transport } from "../model/rule_types.ts";
 import { sourceOf } from "../text/text_file.ts";
 import { spoil } from "./faults.ts";
-import { type Outside, Resolution } from "./resolution.ts";
+import { Resolution } from "./resolution.ts";
 import { RuleSet } from "./rule_set.ts";
+import type { Outside } from "./walk.ts";
 import { writeMessages } from "./write_out.ts";
 
 /** How a registry is read. */

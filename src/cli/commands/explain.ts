@@ -9,8 +9,9 @@ import { printEndpoint, TRANSPORTS, type Upstream } from "../../model/endpoint.t
 import type { CompiledRule } from "../../rules/compiled_rule.ts";
 import { hidesAnswer } from "../../rules/faults.ts";
 import { nearMisses } from "../../rules/matching/near_miss.ts";
-import { type Outside, Resolution } from "../../rules/resolution.ts";
+import { Resolution } from "../../rules/resolution.ts";
 import { RuleSet } from "../../rules/rule_set.ts";
+import type { Outside } from "../../rules/walk.ts";
 import { systemResolvers } from "../../server/forward/system.ts";
 import { summarize } from "../../server/history/rule_summary.ts";
 import { parseChoice } from "../../text/choice.ts";

@@ -5,7 +5,7 @@ import { type Answer, failure } from "../../dns/wire/reply.ts";
 import type { Upstream as UpstreamSpec } from "../../model/endpoint.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Eventually } from "../../rules/eventually.ts";
-import type { Outside, Resolution } from "../../rules/resolution.ts";
+import type { Outside, Walk } from "../../rules/walk.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
 import type { Warn } from "../throttle.ts";
 import { Flight } from "./flight.ts";
@@ -49,7 +49,7 @@ export class Forwarder implements Outside {
     this.lists = new UpstreamLists(settings, sockets, warn);
   }
 
-  #refusal({ ip }: Resolution, type: number): Answer | undefined {
+  #refusal({ ip }: Walk, type: number): Answer | undefined {
     if (ip !== this.#lastAllowed && !inNetworks(this.#allowed, ip)) {
       return failure(
         RCODE.REFUSED,
@@ -66,7 +66,7 @@ export class Forwarder implements Outside {
   }
 
   forward(
-    from: Resolution,
+    from: Walk,
     name: string,
     type: number,
     specs: readonly UpstreamSpec[] = this.#resolver,

@@ -1,0 +1,159 @@
+/** What each action does once its rule has been picked, and what happens when none was. */
+import { isWithin } from "../dns/name.ts";
+import { EDE, FLAG, isTransfer, RCODE, rcodeName } from "../dns/protocol.ts";
+import { askedName } from "../dns/wire/query.ts";
+import { type Answer, failure, makeAnswer } from "../dns/wire/reply.ts";
+import type { Action, Respond } from "../model/definitions.ts";
+import { TextError } from "../text/errors.ts";
+import { chained, merged, negative, openAlias, withDefaults } from "./answers.ts";
+import { buildAnswer, hasPlaceholders, ownerOf, type Placeholders, placeholdersFor } from "./build_answer.ts";
+import type { CompiledRule } from "./compiled_rule.ts";
+import { after, all, type Eventually } from "./eventually.ts";
+import { hidesAnswer } from "./faults.ts";
+import { broken, callOf, type Step, type Walk } from "./walk.ts";
+import { transferZone, updateZone } from "./zone/requests.ts";
+
+const MAX_ALIASES = 16;
+const EMPTY = makeAnswer({});
+
+type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
+
+/** `type` is what the rule was matched under: the step's, or CNAME when its alias answers another type. */
+export function act(walk: Walk, rule: CompiledRule, step: Step, type: number): Eventually<Answer> {
+  const action = rule.action;
+  if (action === undefined) {
+    return hidesAnswer(walk.fault) ? EMPTY : walk.answer({ ...step, used: [...step.used, rule] });
+  }
+  try {
+    switch (action.kind) {
+      case "respond":
+        return respond(walk, rule, action, step, type);
+      case "fail":
+        return fail(walk, rule, action.rcode, step);
+      case "zone":
+        return serveZone(walk, rule, action, step);
+      case "passthrough":
+        return passThrough(walk, rule, action, step);
+      case "append_question":
+        return appendQuestions(walk, rule, action, step);
+      case "handle":
+        return handle(walk, action, step);
+    }
+  } catch (error) {
+    if (!(error instanceof TextError)) throw error;
+    return broken(walk, step, `${rule.label} gives no valid value: ${error.message}`);
+  }
+}
+
+export function answerUnmatched(walk: Walk, step: Step): Eventually<Answer> {
+  const { name, type, aliases } = step;
+  if (isTransfer(type) || walk.isUpdate) {
+    const rcode = walk.isUpdate ? RCODE.NOTAUTH : RCODE.REFUSED;
+    return failure(rcode, "this name is not a zone that is served here", EDE.NOT_AUTHORITATIVE);
+  }
+  const isLocal = localZoneOf(walk, name) !== undefined;
+  if (isLocal || !walk.outside.hasResolver) {
+    if (walk.rules.exists(name, walk)) return deny(walk, RCODE.NOERROR, name);
+    // Without a resolver, nothing is known of an alias's target elsewhere.
+    return isLocal || aliases.length === 0 ? deny(walk, RCODE.NXDOMAIN, name) : EMPTY;
+  }
+  return after(walk.outside.forward(walk, name, type), (answer) => relay(walk, answer, step));
+}
+
+function respond(walk: Walk, rule: CompiledRule, action: Respond, step: Step, type: number): Eventually<Answer> {
+  const isKept = rule.keptType === type && step.defaults === undefined;
+  const answer = isKept ? rule.keptAnswer : build(walk, rule, action, step, type);
+  if (answer === undefined) return deny(walk, RCODE.NOERROR, step.name);
+  if (type === step.type && action.recorded !== undefined) return answer;
+  const plain = step.defaults ? build(walk, rule, action, { ...step, defaults: undefined }, type)! : answer;
+  return followAlias(walk, answer, plain, rule, step);
+}
+
+function build(walk: Walk, rule: CompiledRule, action: Respond, step: Step, type: number): Answer | undefined {
+  if (hasPlaceholders(action)) return buildAnswer(rule, action, type, placeholdersAt(walk, rule, step), step.defaults);
+  const answer = buildAnswer(rule, action, type, String, step.defaults);
+  if (step.defaults === undefined) [rule.keptType, rule.keptAnswer] = [type, answer];
+  return answer;
+}
+
+function fail(walk: Walk, rule: CompiledRule, rcode: number, step: Step): Answer {
+  if (rcode === RCODE.NOERROR || rcode === RCODE.NXDOMAIN) return deny(walk, rcode, step.name);
+  return failure(rcode, `rule ${rule.id} says to fail with ${rcodeName(rcode)}`);
+}
+
+function serveZone(walk: Walk, rule: CompiledRule, action: ActionOf<"zone">, step: Step): Eventually<Answer> {
+  if (walk.isUpdate) return updateZone(rule.zone!, action, walk);
+  if (isTransfer(step.type)) return transferZone(rule.zone!, action, walk);
+  return after(
+    rule.zone!.answer(step.name, step.type, walk.query.dnssecOk),
+    (answer) =>
+      answer.rcode === RCODE.NXDOMAIN && walk.rules.exists(step.name, walk, rule.order)
+        ? makeAnswer({ ...answer, rcode: RCODE.NOERROR })
+        : followAlias(walk, withDefaults(answer, step.defaults), answer, rule, step),
+  );
+}
+
+function passThrough(walk: Walk, rule: CompiledRule, action: ActionOf<"passthrough">, step: Step): Eventually<Answer> {
+  if (!action.force && !(walk.query.flags & FLAG.RD)) {
+    return failure(RCODE.REFUSED, `rule ${rule.id} forwards only when RD is set`, EDE.NOT_AUTHORITATIVE);
+  }
+  const other = ownerOf(action.name, placeholdersAt(walk, rule, step))?.toLowerCase();
+  return after(walk.outside.forward(walk, other ?? step.name, step.type, action.upstreams), (reply) => {
+    // Under another name, the upstream's word that the data is authentic no longer holds.
+    const answer = other === undefined ? reply : makeAnswer({ ...reply, flags: reply.flags & ~FLAG.AD });
+    return relay(walk, answer, step, rule.order);
+  });
+}
+
+function appendQuestions(
+  walk: Walk,
+  rule: CompiledRule,
+  { options, types }: ActionOf<"append_question">,
+  step: Step,
+): Eventually<Answer> {
+  const defaults = {
+    name: ownerOf(options.name, placeholdersAt(walk, rule, step)) ?? step.defaults?.name,
+    ttl: options.ttl ?? step.defaults?.ttl,
+    section: options.section ?? step.defaults?.section,
+  };
+  return after(all(types.map((type) => walk.answer({ ...step, type, defaults, used: [...step.used, rule] }))), merged);
+}
+
+function handle(walk: Walk, { handler }: ActionOf<"handle">, step: Step): Promise<Answer> {
+  return handler(callOf(walk, step)).then((result) => {
+    if (result !== undefined && !(result instanceof Uint8Array)) return withDefaults(result, step.defaults);
+    walk.override = result ? [result] : [];
+    return EMPTY;
+  });
+}
+
+function placeholdersAt({ query }: Walk, rule: CompiledRule, step: Step): Placeholders {
+  return placeholdersFor(rule, step.aliases.length === 0 ? askedName(query) : step.name);
+}
+
+/** An upstream may not deny a name that a rule above `order` knows, or clients would drop that rule's answer too. */
+function relay(walk: Walk, answer: Answer, { name, defaults }: Step, order?: number): Answer {
+  const isDenied = answer.rcode !== RCODE.NOERROR && walk.rules.exists(name, walk, order);
+  return isDenied ? deny(walk, RCODE.NOERROR, name) : withDefaults(answer, defaults);
+}
+
+/** `plain` is the answer before the defaults of `append_question` moved or renamed its records. */
+function followAlias(walk: Walk, answer: Answer, plain: Answer, rule: CompiledRule, step: Step): Eventually<Answer> {
+  const target = openAlias(plain, step.name, step.type);
+  if (target === undefined) return answer;
+  const [name, aliases] = [target.toLowerCase(), [...step.aliases, step.name]];
+  if (aliases.length > MAX_ALIASES || aliases.includes(name)) return answer;
+  const defaults = step.defaults && { ...step.defaults, name: undefined };
+  return after(
+    walk.answer({ name, type: step.type, used: [...step.used, rule], aliases, defaults }),
+    (tail) => chained(answer, target, tail),
+  );
+}
+
+function localZoneOf({ outside }: Walk, name: string): string | undefined {
+  return outside.localZones.find((zone) => isWithin(name, zone));
+}
+
+function deny(walk: Walk, rcode: number, name: string): Answer {
+  return negative(rcode, name, localZoneOf(walk, name));
+}
