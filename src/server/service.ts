@@ -2,13 +2,14 @@
 import { hostAndPort } from "../dns/address.ts";
 import { copy } from "../dns/bytes.ts";
 import type { Definitions, RuleDefinition } from "../model/definitions.ts";
-import { isEncrypted, loopbackEndpoints, printEndpoint } from "../model/endpoint.ts";
+import { type Endpoint, isEncrypted, loopbackEndpoints, printEndpoint } from "../model/endpoint.ts";
 import { conflictIn } from "../model/settings.ts";
+import type { Eventually } from "../rules/eventually.ts";
 import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
 import type { Zone } from "../rules/zone/zone.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import { listenHttp } from "../runtime/http.ts";
-import type { Listener } from "../runtime/streams.ts";
+import type { Credentials, Listener } from "../runtime/streams.ts";
 import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "./controls.ts";
 import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
@@ -21,7 +22,7 @@ import { unmetExpectations } from "./history/verify.ts";
 import { loadCredentials } from "./load.ts";
 import { Notifier } from "./notifier.ts";
 import { throttled } from "./throttle.ts";
-import { bindError, Listeners } from "./transports/listeners.ts";
+import { bindError, expandProtocols, Listeners } from "./transports/listeners.ts";
 
 export const DEFAULT_HISTORY = 10_000;
 
@@ -75,22 +76,31 @@ class Service implements Controls {
     return this.#dispatcher.rules;
   }
 
-  async start(adminApi: AdminApi | undefined): Promise<Addresses> {
+  /** Throws for whatever would stop a start. `open` binds the endpoints, or only says what they would be. */
+  async prepare(
+    open: (endpoints: readonly Endpoint[], credentials?: Credentials) => Eventually<readonly Endpoint[]>,
+  ): Promise<RuleSet> {
     const { settings, definitions } = this.#plan;
-    const { listen = loopbackEndpoints(), admin } = settings;
+    const { listen = loopbackEndpoints(), resolver = [], tlsCert, tlsKey } = settings;
     const conflict = conflictIn(settings);
     if (conflict) throw new ServerError(conflict);
     await this.#rules.ready();
-    await this.#listeners.open(
+    const { lists } = this.#forwarder;
+    lists.listening = await open(
       listen,
-      listen.some(isEncrypted) ? await loadCredentials(settings.tlsCert!, settings.tlsKey!) : undefined,
+      listen.some(isEncrypted) ? await loadCredentials(tlsCert!, tlsKey!) : undefined,
     );
+    lists.check(resolver);
+    lists.checkRules(definitions.rules);
+    return this.#rules;
+  }
+
+  async start(adminApi: AdminApi | undefined): Promise<Addresses> {
+    await this.prepare((listen, credentials) => this.#listeners.open(listen, credentials));
     const { endpoints } = this.#listeners;
-    this.#forwarder.lists.listening = endpoints;
-    this.#forwarder.lists.check(settings.resolver ?? []);
-    this.#forwarder.lists.checkRules(definitions.rules);
+    const { admin, adminToken } = this.#plan.settings;
     if (admin && adminApi) {
-      const { handler, ...limits } = adminApi(this, settings.adminToken);
+      const { handler, ...limits } = adminApi(this, adminToken);
       this.#admin = await listenHttp({ ip: admin.ip, port: admin.port, ...limits }, handler)
         .catch((error) => Promise.reject(bindError(`http://${hostAndPort(admin.ip, admin.port)}`, error)));
     }
@@ -222,6 +232,11 @@ class Service implements Controls {
     await Promise.all(closing);
     this.#recorder?.close();
   }
+}
+
+/** Makes the checks of a start, short of binding a port, and gives the compiled rules. */
+export async function preflight(plan: Plan): Promise<RuleSet> {
+  return await new Service(plan, {}, () => {}).prepare(expandProtocols);
 }
 
 export async function startService(plan: Plan, hooks: Hooks, adminApi?: AdminApi): Promise<Running> {

@@ -6,7 +6,7 @@ import { loopbackEndpoints, printEndpoint } from "../../model/endpoint.ts";
 import { warningsOf } from "../../rules/registry_warnings.ts";
 import { fileExists, readFile } from "../../runtime/files.ts";
 import { loadSource } from "../../server/load.ts";
-import { preflight } from "../../server/preflight.ts";
+import { preflight } from "../../server/service.ts";
 import { DefinitionError, printProblem, type Source } from "../../text/problems.ts";
 import { type Command, EXIT } from "../command.ts";
 import { configure, REGISTRY_FLAG, registryPath, withTokenFromEnvironment } from "../configuration.ts";

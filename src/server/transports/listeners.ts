@@ -71,9 +71,9 @@ export class Listeners {
     this.#warn = warn;
   }
 
-  async open(endpoints: readonly Endpoint[], credentials: Credentials | undefined): Promise<void> {
+  async open(endpoints: readonly Endpoint[], credentials: Credentials | undefined): Promise<Endpoint[]> {
     for (let tries = 1;; tries++) {
-      if (await this.#tryOpen(expandProtocols(endpoints), credentials, tries < FREE_PORT_TRIES)) return;
+      if (await this.#tryOpen(expandProtocols(endpoints), credentials, tries < FREE_PORT_TRIES)) return this.endpoints;
       await this.#closeAll();
     }
   }
