@@ -41,6 +41,7 @@ try {
   assert.deepEqual([await page.evaluate("window.hit"), await page.locator("table script, table img").count(), errors, [
     ...requests,
   ]], [undefined, 0, [], [server.adminUrl]]);
+  assert.equal(await page.locator("header").evaluate((header) => getComputedStyle(header).display), "flex");
   if (process.argv[2]) await page.screenshot({ path: process.argv[2] });
 
   await fetch(`${server.adminUrl}/history`, { method: "DELETE", headers: { authorization: "Bearer sesame" } });

@@ -1,0 +1,33 @@
+// Joins this folder into src/admin/page_text.ts. No runtime, registry or compiler has trouble with a plain string.
+import { readFileSync, writeFileSync } from "node:fs";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+import { buildSync } from "esbuild";
+
+const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
+const TARGET = pathOf("../src/admin/page_text.ts");
+
+function minified(name) {
+  const { outputFiles, warnings } = buildSync({
+    entryPoints: [pathOf(name)],
+    bundle: true,
+    minify: true,
+    write: false,
+  });
+  if (warnings.length > 0) process.exit(1);
+  return outputFiles[0].text.trim();
+}
+
+const html = readFileSync(pathOf("index.html"), "utf8").replace(/\s*\n\s*/g, " ").trim()
+  .replace(/<link rel="stylesheet" href="(.*?)">/, (_, name) => `<style nonce="{{nonce}}">${minified(name)}</style>`)
+  .replace(/<script src="(.*?)">/, (_, name) => `<script nonce="{{nonce}}">${minified(name)}`);
+const text = `// deno-fmt-ignore-file
+/** Written from the folder page/ by "npm run page". Edit the files there. */
+export const PAGE_TEXT: string = ${JSON.stringify(html)};
+`;
+
+if (!process.argv.includes("--check")) writeFileSync(TARGET, text);
+else if (readFileSync(TARGET, "utf8") !== text) {
+  console.error('src/admin/page_text.ts is older than page/: run "npm run page"');
+  process.exit(1);
+}
