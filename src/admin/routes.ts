@@ -8,6 +8,7 @@ import { readAdditions } from "../formats/registry/records_map.ts";
 import { Reader } from "../formats/tree/reader.ts";
 import { type Tree, valueAt } from "../formats/tree/tree.ts";
 import { readYaml } from "../formats/tree/yaml.ts";
+import { later } from "../runtime/clock.ts";
 import type { Controls } from "../server/controls.ts";
 import { eventOf, type Exchange } from "../server/history/journal.ts";
 import { parseChoice } from "../text/choice.ts";
@@ -123,7 +124,7 @@ export const ROUTES: Readonly<Record<string, (context: Context) => Response | Pr
   "POST /query": ask,
   "POST /shutdown": ({ controls }) => {
     // A failure to close reaches whoever started the server, through its `closed`.
-    setTimeout(() => controls.close().catch(() => {}), SHUTDOWN_DELAY);
+    later(SHUTDOWN_DELAY, () => controls.close().catch(() => {}));
     return json({ ok: true });
   },
 };

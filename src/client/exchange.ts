@@ -6,6 +6,7 @@ import { type Question, readQuestion, tryReadMessage } from "../dns/wire/message
 import { WireError } from "../dns/wire/wire_error.ts";
 import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../model/endpoint.ts";
 import type { Transport } from "../model/rule_types.ts";
+import { every, later } from "../runtime/clock.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import { postHttps } from "../runtime/http.ts";
 import { errorCode } from "../runtime/sockets.ts";
@@ -119,7 +120,7 @@ async function exchangeDatagram(
   signal.throwIfAborted();
   const lane = new UdpLane(pickSockets(), endpoint);
   const id = readU16(request, HEADER.id);
-  const resend = setInterval(() => lane.send(request), RESEND_INTERVAL);
+  const resend = every(RESEND_INTERVAL, () => lane.send(request));
   let abort = (): void => {};
   try {
     return await new Promise((resolve, reject) => {
@@ -128,7 +129,7 @@ async function exchangeDatagram(
       lane.send(request);
     });
   } finally {
-    clearInterval(resend);
+    resend.cancel();
     signal.removeEventListener("abort", abort);
     await lane.release(id);
   }
@@ -162,9 +163,9 @@ export async function withDeadline<T>(
   outer?.throwIfAborted();
   const controller = new AbortController();
   const abort = (): void => controller.abort(outer!.reason);
-  const timer = setTimeout(
-    () => controller.abort(new DOMException(`There was no reply within ${timeout} ms`, "TimeoutError")),
+  const timer = later(
     timeout,
+    () => controller.abort(new DOMException(`There was no reply within ${timeout} ms`, "TimeoutError")),
   );
   outer?.addEventListener("abort", abort);
   try {
@@ -172,7 +173,7 @@ export async function withDeadline<T>(
   } catch (error) {
     throw controller.signal.aborted ? controller.signal.reason : error;
   } finally {
-    clearTimeout(timer);
+    timer.cancel();
     outer?.removeEventListener("abort", abort);
   }
 }

@@ -1,5 +1,10 @@
 import { quote, TextError } from "../text/errors.ts";
 
+/** Test runners mix realms, and `instanceof` knows only the arrays of its own. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array";
+}
+
 export function readU16(bytes: Uint8Array, at: number): number {
   return (bytes[at] << 8) | bytes[at + 1];
 }

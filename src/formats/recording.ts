@@ -1,4 +1,5 @@
 /** Replies from upstreams, kept as a file that dnsmock and matchd both replay. */
+import { isBytes } from "../dns/bytes.ts";
 import { canonicalKey, printName } from "../dns/name.ts";
 import { RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
 import { printRecord, recordIdentity, type WireRecord, withoutRepeats } from "../dns/records/record.ts";
@@ -116,7 +117,7 @@ export class Recording {
       const [answer, authority, additional] = SECTIONS.map((section) =>
         action.records.flatMap(({ name = match.name, data, ...record }) =>
           record.askedAs === type && record.section === section && typeof name === "string" &&
-            data instanceof Uint8Array
+            isBytes(data)
             ? { name, data, type: record.type, class: record.class, ttl: record.ttl! }
             : []
         )

@@ -1,4 +1,5 @@
 /** What each action does once its rule has been picked, and what happens when none was. */
+import { isBytes } from "../dns/bytes.ts";
 import { isWithin } from "../dns/name.ts";
 import { EDE, FLAG, isTransfer, RCODE, rcodeName } from "../dns/protocol.ts";
 import { askedName } from "../dns/wire/query.ts";
@@ -121,7 +122,7 @@ function appendQuestions(
 
 function handle(walk: Walk, { handler }: ActionOf<"handle">, step: Step): Promise<Answer> {
   return handler(callOf(walk, step)).then((result) => {
-    if (result !== undefined && !(result instanceof Uint8Array)) return withDefaults(result, step.defaults);
+    if (result !== undefined && !isBytes(result)) return withDefaults(result, step.defaults);
     walk.override = result ? [result] : [];
     return EMPTY;
   });

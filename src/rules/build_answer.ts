@@ -1,5 +1,6 @@
 /** Builds the answer of a `respond` rule. */
 import { parseIp } from "../dns/address.ts";
+import { isBytes } from "../dns/bytes.ts";
 import { parseName } from "../dns/name.ts";
 import { RCODE, TYPE } from "../dns/protocol.ts";
 import { encodeTokens } from "../dns/records/data.ts";
@@ -34,7 +35,7 @@ export function ownerOf(name: RecordOptions["name"], placeholders: Placeholders)
 }
 
 export function hasPlaceholders({ records }: Respond): boolean {
-  return records.some(({ name, data }) => typeof name === "object" || !(data instanceof Uint8Array));
+  return records.some(({ name, data }) => typeof name === "object" || !isBytes(data));
 }
 
 /** Undefined for an address of the other family, in a rule that answers both. */
@@ -43,7 +44,7 @@ function dataOf(
   { type, data }: RecordDefinition,
   placeholders: Placeholders,
 ): Uint8Array | undefined {
-  if (data instanceof Uint8Array) return data;
+  if (isBytes(data)) return data;
   const tokens = fillTokens(data, placeholders);
   if ((type === TYPE.A || type === TYPE.AAAA) && rule.matchesType(TYPE.A) && rule.matchesType(TYPE.AAAA)) {
     if (parseIp(tokens[0].text)?.length === (type === TYPE.A ? 16 : 4)) return undefined;

@@ -1,5 +1,5 @@
 /** UDP on `Bun.udpSocket`. */
-import { setImmediate } from "node:timers";
+import { soon } from "./clock.ts";
 import { errorCode, type Sockets, type UdpOptions, type UdpSocket } from "./sockets.ts";
 
 type Batch = (Uint8Array | number | string)[];
@@ -79,7 +79,7 @@ async function open(
       if (batch.length >= MAX_BATCH * itemsEach) flush();
       else if (!scheduled) {
         scheduled = true;
-        setImmediate(flushScheduled);
+        soon(flushScheduled);
       }
     },
     close() {

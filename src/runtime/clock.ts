@@ -1,4 +1,93 @@
+/**
+ * Real time, whatever a test runner has faked. A mock stands in for a server elsewhere, whose delays, timeouts and
+ * history owe nothing to the test's clock.
+ */
+import { performance as runtimePerformance } from "node:perf_hooks";
+import { clearTimeout, setImmediate, setTimeout } from "node:timers";
+
+export interface Timer {
+  cancel(): void;
+}
+
+const IS_BUN = "Bun" in globalThis;
+
+/** Sinon, Jest, Vitest and Bun mark theirs with `clock`. Those of `node:test` have other names. */
+function isFake(timer: { name: string }, name: string): boolean {
+  return "clock" in timer || timer.name !== name;
+}
+
+// All are taken at load, since fakes are mostly installed later. Each is undefined if it was faked even before.
+const ownSetTimeout = isFake(setTimeout, "setTimeout") ? undefined : setTimeout;
+const ownClearTimeout = clearTimeout;
+const ownSetImmediate = isFake(setImmediate, "setImmediate") ? undefined : setImmediate;
+const ownDateNow = "isFake" in Date || "isMock" in Date ? undefined : Date.now;
+const ownPerformance = Object.hasOwn(performance, "now") && !IS_BUN ? runtimePerformance : performance;
+const ownPerformanceNow = ownPerformance.now.bind(ownPerformance);
+
+/** Bun fakes time inside the runtime, so there even a function that was taken earlier is affected. */
+function isBunFaking(): boolean {
+  return IS_BUN && "clock" in globalThis.setTimeout;
+}
+
+/** Milliseconds since 1970. */
+export function now(): number {
+  // A new file's time is the one clock that Bun's `setSystemTime` leaves alone.
+  if (IS_BUN) return new File([], "").lastModified;
+  return ownDateNow?.() ?? Math.floor(ownPerformance.timeOrigin + ownPerformanceNow());
+}
+
 /** The time as signatures count it. */
 export function nowInSeconds(): number {
-  return Math.floor(Date.now() / 1000);
+  return Math.floor(now() / 1000);
+}
+
+const bunOrigin = IS_BUN ? now() - ownPerformanceNow() : 0;
+
+/** Milliseconds since some fixed moment, for measuring how long something takes. */
+export function elapsed(): number {
+  return isBunFaking() ? now() - bunOrigin : ownPerformanceNow();
+}
+
+/** Calls `action` once the input that is waiting has been handled. */
+export function soon(action: () => void): void {
+  if (ownSetImmediate) ownSetImmediate(action);
+  else Promise.resolve().then(action);
+}
+
+/** Waits without the runtime's timers. In Bun 1.3 only a turn of the event loop is real, so it naps between turns. */
+function withoutTimers(delay: number, action: () => void): Timer {
+  const [cell, end] = [new Int32Array(new SharedArrayBuffer(4)), elapsed() + delay];
+  const { waitAsync } = Atomics as unknown as { waitAsync(...args: unknown[]): { value: unknown } };
+  let cancelled = false;
+  (async () => {
+    while (!cancelled && elapsed() < end) {
+      if (IS_BUN && ownSetImmediate) {
+        await new Promise<void>((resolve) => soon(() => resolve(void Atomics.wait(cell, 0, 0, 1))));
+      } else await waitAsync(cell, 0, 0, Math.max(1, end - elapsed())).value;
+    }
+    if (!cancelled) action();
+  })();
+  return {
+    cancel() {
+      cancelled = true;
+      Atomics.notify(cell, 0);
+    },
+  };
+}
+
+/** Calls `action` after `delay` milliseconds. */
+export function later(delay: number, action: () => void): Timer {
+  if (!ownSetTimeout || (IS_BUN && "clock" in ownSetTimeout)) return withoutTimers(delay, action);
+  const timer = ownSetTimeout(action, delay);
+  return { cancel: () => ownClearTimeout(timer) };
+}
+
+/** Calls `action` again and again, `interval` milliseconds apart. */
+export function every(interval: number, action: () => void): Timer {
+  const tick = (): void => {
+    timer = later(interval, tick);
+    action();
+  };
+  let timer = later(interval, tick);
+  return { cancel: () => timer.cancel() };
 }

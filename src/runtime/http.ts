@@ -5,6 +5,7 @@ import type { Server, Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { hostAndPort } from "../dns/address.ts";
 import { concat } from "../dns/bytes.ts";
+import { later } from "./clock.ts";
 import {
   bind,
   type ConnectOptions,
@@ -64,9 +65,9 @@ async function respond(
   outgoing: ServerResponse,
 ): Promise<void> {
   const { remoteAddress = "", remotePort = 0 } = incoming.socket;
-  const stalled = setTimeout(() => outgoing.destroy(), IDLE_TIMEOUT);
-  outgoing.on("close", () => clearTimeout(stalled));
-  const body = await readBody(incoming, options.maxBody).finally(() => clearTimeout(stalled));
+  const stalled = later(IDLE_TIMEOUT, () => outgoing.destroy());
+  outgoing.on("close", () => stalled.cancel());
+  const body = await readBody(incoming, options.maxBody).finally(() => stalled.cancel());
   const request = body && toRequest(incoming, body);
   const response = request
     ? await handler(request, remoteAddress, remotePort)

@@ -1,5 +1,5 @@
 /** Query bytes in, reply bytes out, for every transport. A local answer passes through without a promise. */
-import { copy } from "../dns/bytes.ts";
+import { copy, isBytes } from "../dns/bytes.ts";
 import { RCODE } from "../dns/protocol.ts";
 import { type Query, readNameOf, scanQuery } from "../dns/wire/query.ts";
 import { type Answer, failure, writeReply } from "../dns/wire/reply.ts";
@@ -9,6 +9,7 @@ import { spoil } from "../rules/faults.ts";
 import { Resolution } from "../rules/resolution.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
 import { isOrdinary, sizeLimit, writeMessages } from "../rules/write_out.ts";
+import { later, type Timer } from "../runtime/clock.ts";
 import { messageOf } from "../text/errors.ts";
 import type { Forwarder } from "./forward/forwarder.ts";
 import type { Exchange, Journal } from "./history/journal.ts";
@@ -21,7 +22,7 @@ export type Outgoing = Uint8Array | readonly Uint8Array[] | "reset";
 /** For a transport that carries one reply. */
 export function firstMessage(outgoing: Outgoing): Uint8Array | undefined {
   if (outgoing === "reset") return undefined;
-  return outgoing instanceof Uint8Array ? outgoing : outgoing[0];
+  return isBytes(outgoing) ? outgoing : outgoing[0];
 }
 
 const MAX_DELAYED = 4096;
@@ -33,7 +34,7 @@ export class Dispatcher {
   readonly #forwarder: Forwarder;
   readonly #journal: Journal | undefined;
   readonly #recorder: Recorder | undefined;
-  readonly #delayed = new Map<ReturnType<typeof setTimeout>, () => void>();
+  readonly #delayed = new Map<Timer, () => void>();
   #closed = false;
 
   constructor(rules: RuleSet, forwarder: Forwarder, journal?: Journal, recorder?: Recorder) {
@@ -130,10 +131,10 @@ export class Dispatcher {
   #wait(delay: number): Eventually<void> {
     if (delay === 0 || this.#closed) return;
     return new Promise((resolve) => {
-      const timer = setTimeout(() => {
+      const timer = later(delay, () => {
         this.#delayed.delete(timer);
         resolve();
-      }, delay);
+      });
       this.#delayed.set(timer, resolve);
     });
   }
@@ -141,7 +142,7 @@ export class Dispatcher {
   close(): void {
     this.#closed = true;
     for (const [timer, resolve] of this.#delayed) {
-      clearTimeout(timer);
+      timer.cancel();
       resolve();
     }
   }

@@ -7,6 +7,7 @@ import { conflictIn } from "../model/settings.ts";
 import type { Eventually } from "../rules/eventually.ts";
 import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
 import type { Zone } from "../rules/zone/zone.ts";
+import { later, now } from "../runtime/clock.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import { listenHttp } from "../runtime/http.ts";
 import type { Credentials, Listener } from "../runtime/streams.ts";
@@ -54,7 +55,7 @@ class Service implements Controls {
     this.#onClosed = onClosed;
     this.#ruleOptions = {
       seed: settings.seed,
-      now: Date.now,
+      now,
       onZoneChange: (zone) => this.#notify((other) => other === zone),
     };
     this.#forwarder = new Forwarder(settings, this.#sockets, warn);
@@ -183,7 +184,7 @@ class Service implements Controls {
     return await new Promise((resolve) => {
       const found: Exchange[] = [];
       const end = (): void => {
-        clearTimeout(timer);
+        timer.cancel();
         this.#journal.watchers.delete(watch);
         this.#waits.delete(end);
         resolve(found);
@@ -191,7 +192,7 @@ class Service implements Controls {
       const watch = (exchange: Exchange): void => {
         if (matches(exchange) && found.push(exchange)) end();
       };
-      const timer = setTimeout(end, Math.min(timeout, LONGEST_TIMER));
+      const timer = later(Math.min(timeout, LONGEST_TIMER), end);
       this.#journal.watchers.add(watch);
       this.#waits.add(end);
     });

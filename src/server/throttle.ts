@@ -1,3 +1,4 @@
+import { now } from "../runtime/clock.ts";
 import { printable } from "../text/errors.ts";
 
 export type Warn = (message: string) => void;
@@ -10,9 +11,9 @@ export function throttled(warn: Warn): Warn {
   const seen = new Set<string>();
   let windowEnd = 0;
   return (message) => {
-    if (Date.now() > windowEnd) {
+    if (now() > windowEnd) {
       seen.clear();
-      windowEnd = Date.now() + WINDOW;
+      windowEnd = now() + WINDOW;
     }
     if (seen.size > MOST_IN_WINDOW || seen.has(message)) return;
     warn(

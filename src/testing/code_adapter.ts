@@ -34,8 +34,8 @@ export function codeAdapter(thrown: Thrown[]): CodeAdapter {
     when: (predicate) => (call) => {
       try {
         const verdict = invoke(predicate, call);
-        return verdict instanceof Promise
-          ? verdict.then(Boolean, (error) => keep("when", call, error))
+        return typeof (verdict as PromiseLike<unknown> | undefined)?.then === "function"
+          ? Promise.resolve(verdict).then(Boolean, (error) => keep("when", call, error))
           : Boolean(verdict);
       } catch (error) {
         return keep("when", call, error);

@@ -1,7 +1,7 @@
 /** Checks what a handler returned, and makes an answer of it. */
 import { roundTrip } from "../client/packet.ts";
 import { toPunycode } from "../client/records.ts";
-import { compareBytes, concat, copy, utf8 } from "../dns/bytes.ts";
+import { compareBytes, concat, copy, isBytes, utf8 } from "../dns/bytes.ts";
 import { printString } from "../dns/escapes.ts";
 import { parseName } from "../dns/name.ts";
 import { FLAG, MAX_MESSAGE_SIZE, parseRcode, parseSeconds, RCODE, RCODE_MASK, TYPE } from "../dns/protocol.ts";
@@ -16,7 +16,7 @@ import { suggest } from "../text/suggest.ts";
 
 /** Whether `read` has all that `given` says. `dns-packet` adds defaults, and drops case and final dots. */
 function survived(given: unknown, read: unknown): boolean {
-  if (given instanceof Uint8Array) return read instanceof Uint8Array && compareBytes(given, read) === 0;
+  if (isBytes(given)) return isBytes(read) && compareBytes(given, read) === 0;
   if (typeof given === "object" && given !== null) {
     return Object.entries(given).every(([key, value]) =>
       value === undefined || survived(value, (read as Record<string, unknown> | undefined)?.[key])
@@ -48,11 +48,11 @@ function encodeData(type: number, data: unknown): Uint8Array {
   if (type === TYPE.TXT) {
     return encodeText(
       type,
-      [data].flat().map((text) => printString(text instanceof Uint8Array ? text : utf8(String(text)))).join(" "),
+      [data].flat().map((text) => printString(isBytes(text) ? text : utf8(String(text)))).join(" "),
     );
   }
   if (typeof data === "string") return encodeText(type, data);
-  const bytes = data instanceof Uint8Array ? copy(data) : encodeFields(type, data);
+  const bytes = isBytes(data) ? copy(data) : encodeFields(type, data);
   const fault = isDataType(type) ? dataFault(type, bytes) : "no record has this type";
   if (fault || bytes.length > MAX_MESSAGE_SIZE) {
     throw new TextError(`The data of a ${typeName(type)} record is not valid: ${fault ?? "it is too long"}`);
@@ -99,7 +99,7 @@ function toRecords(list: unknown, call: Call): WireRecord[] {
 
 export function toHandled(result: unknown, call: Call): Handled {
   if (result === undefined || result === null) return undefined;
-  if (result instanceof Uint8Array) {
+  if (isBytes(result)) {
     if (result.length > MAX_MESSAGE_SIZE) {
       throw new TextError(`A message has ${MAX_MESSAGE_SIZE} bytes at most: return fewer`);
     }

@@ -1,5 +1,7 @@
 /** The history as a test sees it, with messages decoded and filters that may be functions. */
 import { decodePacket } from "../client/packet.ts";
+import { isRegExp } from "../model/pattern.ts";
+import { elapsed } from "../runtime/clock.ts";
 import type { Controls } from "../server/controls.ts";
 import { eventOf, type Exchange } from "../server/history/journal.ts";
 import type { EntryFilter, HistoryEntry } from "./types.ts";
@@ -28,15 +30,15 @@ export async function readHistory(
 }
 
 export async function waitForEntry(controls: Controls, filter: EntryFilter, timeout: number): Promise<HistoryEntry> {
-  const deadline = performance.now() + timeout;
+  const deadline = elapsed() + timeout;
   for (let after = 0;;) {
     const entries = await controls.waitFor(
       typeof filter === "function" ? { after } : filter,
-      Math.max(0, deadline - performance.now()),
+      Math.max(0, deadline - elapsed()),
     );
     const found = entries.map(entryOf).find((entry) => typeof filter !== "function" || filter(entry));
     if (found) return found;
-    if (entries.length === 0 || performance.now() > deadline) break;
+    if (entries.length === 0 || elapsed() > deadline) break;
     after = entries.at(-1)!.id;
   }
   const recent = (await controls.history({})).entries.slice(-RECENT_SHOWN).map(({ name, type }) =>
@@ -44,7 +46,7 @@ export async function waitForEntry(controls: Controls, filter: EntryFilter, time
   );
   const wanted = typeof filter === "function"
     ? "the function"
-    : JSON.stringify(filter, (_, value) => value instanceof RegExp ? String(value) : value);
+    : JSON.stringify(filter, (_, value) => isRegExp(value) ? String(value) : value);
   throw new Error(
     `No query matched ${wanted} within ${timeout} ms. ${
       recent.length > 0 ? `The last were: ${recent.join(", ")}` : "None arrived"

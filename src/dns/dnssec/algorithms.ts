@@ -3,13 +3,16 @@ import { quote, TextError } from "../../text/errors.ts";
 import { bigEndian, concat, fromBase64Url, toBase64Url } from "../bytes.ts";
 import { WireCursor } from "../records/cursor.ts";
 
+/** The members of a JSON Web Key that are used here. The full type is in the DOM's library, which a user may lack. */
+export type Jwk = Partial<Record<"kty" | "crv" | "x" | "y" | "n" | "e" | "d", string>>;
+
 export interface Algorithm {
   /** Parameters for Web Crypto, which takes from them what each operation needs. */
   readonly params: { readonly name: string; readonly [option: string]: unknown };
   /** The lines of a BIND private-key file, by the JSON Web Key member that each gives. */
   readonly privateLines: Readonly<Record<string, string>>;
-  toJwk(publicKey: Uint8Array): JsonWebKey;
-  fromJwk(jwk: JsonWebKey): Uint8Array;
+  toJwk(publicKey: Uint8Array): Jwk;
+  fromJwk(jwk: Jwk): Uint8Array;
 }
 
 /** RFC 6605. */

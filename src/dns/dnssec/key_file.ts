@@ -7,10 +7,10 @@ import { encodeTokens } from "../records/data.ts";
 import { readHead } from "../records/record.ts";
 import { WireError } from "../wire/wire_error.ts";
 import { tokenize } from "../zone_text/lexer.ts";
-import { ALGORITHM_NAMES, ALGORITHMS, parseAlgorithm } from "./algorithms.ts";
+import { ALGORITHM_NAMES, ALGORITHMS, type Jwk, parseAlgorithm } from "./algorithms.ts";
 import { keyAlgorithm, type KeyMaterial, publicJwk } from "./keys.ts";
 
-function parsePublic(text: string): { name: string; data: Uint8Array; jwk: JsonWebKey } {
+function parsePublic(text: string): { name: string; data: Uint8Array; jwk: Jwk } {
   // Checked first, so that a private key in the wrong file is never quoted in an error.
   if (!/\s(DNS)?KEY\s/i.test(text) || /^Private/im.test(text)) {
     throw new TextError("the .key file holds no DNSKEY record: use the file that dnssec-keygen wrote");

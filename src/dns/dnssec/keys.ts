@@ -2,7 +2,7 @@
 import { TextError } from "../../text/errors.ts";
 import { bigEndian, concat, readU16 } from "../bytes.ts";
 import { nameToWire } from "../name.ts";
-import { ALGORITHMS } from "./algorithms.ts";
+import { ALGORITHMS, type Jwk } from "./algorithms.ts";
 
 /** Flags of a DNSKEY record (RFC 4034 section 2.1.1). */
 export const KEY_FLAG = { ZONE: 0x0100, ENTRY_POINT: 0x0001 } as const;
@@ -17,7 +17,7 @@ export interface KeyMaterial {
   readonly algorithm: number;
   /** The data of its DNSKEY record. */
   readonly data: Uint8Array;
-  readonly jwk: JsonWebKey;
+  readonly jwk: Jwk;
 }
 
 export interface SigningKey extends KeyMaterial {
@@ -33,7 +33,7 @@ export function keyAlgorithm(data: Uint8Array): number {
   return data[KEY.algorithm];
 }
 
-export function publicJwk(data: Uint8Array): JsonWebKey {
+export function publicJwk(data: Uint8Array): Jwk {
   return ALGORITHMS[keyAlgorithm(data)].toJwk(data.subarray(KEY.publicKey));
 }
 

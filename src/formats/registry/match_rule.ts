@@ -2,7 +2,7 @@
 import { parseRcode } from "../../dns/protocol.ts";
 import { type Action, defineRule, type Match, type RuleDefinition } from "../../model/definitions.ts";
 import { parseMatch } from "../../model/match.ts";
-import { patternOf } from "../../model/pattern.ts";
+import { isRegExp, patternOf } from "../../model/pattern.ts";
 import { prepareName, refuseNonName } from "../../model/template.ts";
 import { keyword } from "../../text/choice.ts";
 import { quote } from "../../text/errors.ts";
@@ -101,7 +101,7 @@ export function readRule(reader: Reader, map: Mapping): RuleDefinition | undefin
 }
 
 function readMatch(reader: Reader, tree: Tree): Match | undefined {
-  if (tree.kind !== "code" || !(tree.value instanceof RegExp)) return reader.parsed(tree, "match", parseMatch);
+  if (tree.kind !== "code" || !isRegExp(tree.value)) return reader.parsed(tree, "match", parseMatch);
   const expression = tree.value;
   return reader.attempt(tree, "match", () => ({ kind: "pattern", pattern: patternOf(expression) }));
 }

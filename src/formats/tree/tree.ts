@@ -2,6 +2,7 @@
  * The one shape in which rules reach their checks, whether they came as YAML, JSON or values in code.
  * Scalars stay text, so `007` is never 7. `at` is an offset in the source, or -1 for values from code.
  */
+import { isRegExp } from "../../model/pattern.ts";
 import { keyword } from "../../text/choice.ts";
 import { MAX_YAML_DEPTH } from "../../text/limits.ts";
 
@@ -68,7 +69,7 @@ export function itemsOf(tree: Tree): readonly Tree[] {
 export function treeOf(value: unknown, parents: readonly unknown[] = []): Tree {
   if (value === null || value === undefined) return { kind: "scalar", at: -1, text: "", plain: true };
   if (typeof value !== "object" && typeof value !== "function") return scalar(String(value));
-  const opaque = typeof value === "function" || value instanceof RegExp || ArrayBuffer.isView(value) ||
+  const opaque = typeof value === "function" || isRegExp(value) || ArrayBuffer.isView(value) ||
     value instanceof Map;
   if (opaque || parents.includes(value) || parents.length > MAX_YAML_DEPTH) return { kind: "code", at: -1, value };
   const trail = [...parents, value];

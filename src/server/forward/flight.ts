@@ -3,6 +3,7 @@ import { EDE, FLAG, RCODE, TYPE } from "../../dns/protocol.ts";
 import { ASKED, type WireRecord } from "../../dns/records/record.ts";
 import type { Message } from "../../dns/wire/message.ts";
 import { type Answer, failure, makeAnswer } from "../../dns/wire/reply.ts";
+import { elapsed, later, type Timer } from "../../runtime/clock.ts";
 import { type Ask, Attempt, type Outcome, type Upstream } from "./upstream.ts";
 
 /** Clients commonly give up after 4 or 5 seconds, and SERVFAIL must reach them before that. */
@@ -37,8 +38,8 @@ export class Flight {
   readonly passengers: ((landing: Landing) => void)[] = [];
   readonly #upstreams: readonly Upstream[];
   readonly #onLanded: () => void;
-  readonly #startedAt = performance.now();
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  readonly #startedAt = elapsed();
+  #timer: Timer | undefined;
   #lastFailure = "";
 
   constructor(ask: Ask, upstreams: readonly Upstream[], onLanded: () => void) {
@@ -52,14 +53,14 @@ export class Flight {
 
   /** Asks the next upstream. Once all have been asked, it asks those that are silent again. */
   #advance(): void {
-    clearTimeout(this.#timer);
-    const left = DEADLINE - (performance.now() - this.#startedAt);
+    this.#timer?.cancel();
+    const left = DEADLINE - (elapsed() - this.#startedAt);
     const next = this.#upstreams[this.attempts.length];
     if (left < 1 || (!next && !this.attempts.some(({ active }) => active))) return this.#giveUp();
     if (next) this.attempts.push(new Attempt(next, this.ask, this.#outcome));
     else for (const attempt of this.attempts) attempt.resend();
     const share = left / (this.#upstreams.length - this.attempts.length + 1);
-    this.#timer = setTimeout(() => this.#advance(), Math.ceil(Math.min(HEAD_START, share)));
+    this.#timer = later(Math.ceil(Math.min(HEAD_START, share)), () => this.#advance());
   }
 
   readonly #outcome: Outcome = (attempt, result) => {
@@ -91,7 +92,7 @@ export class Flight {
   }
 
   #land(landing: Landing): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     for (const attempt of this.attempts) attempt.cancel();
     this.#onLanded();
     for (const passenger of this.passengers) passenger(landing);

@@ -3,6 +3,7 @@
  * may be a loop, or a second client. A name that only we know tells the two apart: it can come back only by a loop.
  */
 import { joinNames, MAX_NAME, parentOf, wireSize } from "../../dns/name.ts";
+import { later, type Timer } from "../../runtime/clock.ts";
 import type { Flight } from "./flight.ts";
 import { Attempt, type Upstream } from "./upstream.ts";
 
@@ -17,21 +18,21 @@ interface Probe {
   readonly attempt: Attempt;
   /** The attempts to end if the probe comes back. */
   readonly suspects: Attempt[];
-  readonly timer: ReturnType<typeof setTimeout>;
+  readonly timer: Timer;
 }
 
 export class LoopProbes {
   readonly #probes = new Map<Upstream, Probe>();
-  readonly #watches = new Map<Flight, ReturnType<typeof setTimeout>>();
+  readonly #watches = new Map<Flight, Timer>();
 
   watch(flight: Flight): void {
     if (this.#watches.has(flight)) return;
     this.#watches.set(
       flight,
-      setTimeout(() => {
+      later(PATIENCE, () => {
         this.#watches.delete(flight);
         for (const attempt of flight.attempts) if (attempt.active) this.#probe(attempt, flight);
-      }, PATIENCE),
+      }),
     );
   }
 
@@ -49,14 +50,14 @@ export class LoopProbes {
       name,
       attempt,
       suspects: [suspect],
-      timer: setTimeout(() => this.#forget(upstream), PROBE_LIFE),
+      timer: later(PROBE_LIFE, () => this.#forget(upstream)),
     });
   }
 
   #forget(upstream: Upstream): void {
     const probe = this.#probes.get(upstream);
     probe?.attempt.cancel();
-    clearTimeout(probe?.timer);
+    probe?.timer.cancel();
     this.#probes.delete(upstream);
   }
 
@@ -74,7 +75,7 @@ export class LoopProbes {
   }
 
   close(): void {
-    for (const timer of this.#watches.values()) clearTimeout(timer);
+    for (const timer of this.#watches.values()) timer.cancel();
     for (const upstream of [...this.#probes.keys()]) this.#forget(upstream);
   }
 }

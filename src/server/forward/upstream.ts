@@ -13,6 +13,7 @@ import { type Message, type Question, readMessage, tryReadMessage } from "../../
 import { plainOpt } from "../../dns/wire/reply.ts";
 import { writeRequest } from "../../dns/wire/writer.ts";
 import { printEndpoint } from "../../model/endpoint.ts";
+import { now } from "../../runtime/clock.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
 import type { Warn } from "../throttle.ts";
 
@@ -43,7 +44,7 @@ export class Upstream {
   }
 
   get isDown(): boolean {
-    return this.#downUntil !== 0 && Date.now() < this.#downUntil;
+    return this.#downUntil !== 0 && now() < this.#downUntil;
   }
 
   markUp(): void {
@@ -52,7 +53,7 @@ export class Upstream {
 
   markDown(reason: string): void {
     if (this.isDown) return;
-    this.#downUntil = Date.now() + PASS_OVER;
+    this.#downUntil = now() + PASS_OVER;
     this.#warn(`The upstream ${this.label} failed: ${reason}`);
   }
 

@@ -3,6 +3,7 @@ import { isLoopback } from "../../dns/address.ts";
 import type { RuleDefinition } from "../../model/definitions.ts";
 import { type Endpoint, isEncrypted, printEndpoint, type Upstream as UpstreamSpec } from "../../model/endpoint.ts";
 import type { Settings } from "../../model/settings.ts";
+import { now } from "../../runtime/clock.ts";
 import { ownAddresses } from "../../runtime/host.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
 import { ServerError } from "../errors.ts";
@@ -75,12 +76,12 @@ export class UpstreamLists {
 
   get(specs: readonly UpstreamSpec[]): UpstreamList {
     const known = this.#lists.get(specs);
-    if (known && (known.expires === Infinity || Date.now() < known.expires)) return known;
+    if (known && (known.expires === Infinity || now() < known.expires)) return known;
     const endpoints = specs.flatMap((spec) => spec === "system" ? this.#system() : spec);
     const list = {
       id: known?.id ?? ++this.#lastId,
       upstreams: [...new Set(endpoints.map((endpoint) => this.#upstream(endpoint)))],
-      expires: specs.includes("system") ? Date.now() + SYSTEM_REFRESH : Infinity,
+      expires: specs.includes("system") ? now() + SYSTEM_REFRESH : Infinity,
     };
     this.#lists.set(specs, list);
     return list;

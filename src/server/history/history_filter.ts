@@ -5,7 +5,7 @@ import { parseType, typeName } from "../../dns/records/table.ts";
 import { defineRule } from "../../model/definitions.ts";
 import { TRANSPORTS } from "../../model/endpoint.ts";
 import { parseMatch } from "../../model/match.ts";
-import { patternOf } from "../../model/pattern.ts";
+import { isRegExp, patternOf } from "../../model/pattern.ts";
 import type { Transport } from "../../model/rule_types.ts";
 import { CompiledRule } from "../../rules/compiled_rule.ts";
 import { parseChoice } from "../../text/choice.ts";
@@ -36,7 +36,7 @@ export interface HistoryFilter {
 type Test = (event: QueryEvent) => boolean;
 
 function nameTest(value: string | RegExp): Test {
-  const match = value instanceof RegExp ? { kind: "pattern", pattern: patternOf(value) } as const : parseMatch(value);
+  const match = isRegExp(value) ? { kind: "pattern", pattern: patternOf(value) } as const : parseMatch(value);
   const rule = new CompiledRule(defineRule({ file: "", line: 0, column: 0 }, match, undefined, undefined), 0, 0);
   return ({ name }) => name !== undefined && rule.matchesName(parseName(name));
 }
@@ -46,7 +46,7 @@ function equal(key: keyof QueryEvent, wanted: unknown): Test {
 }
 
 const TESTS: Record<keyof HistoryFilter, (text: string, value: unknown) => Test> = {
-  name: (text, value) => nameTest(value instanceof RegExp ? value : text),
+  name: (text, value) => nameTest(isRegExp(value) ? value : text),
   type: (text) => equal("type", typeName(parseType(text))),
   rcode: (text) => equal("rcode", rcodeName(parseRcode(text))),
   opcode: (text) => equal("opcode", /^OPCODE\d+$/.test(text) ? text : parseChoice(text, Object.keys(OPCODE))),

@@ -8,6 +8,7 @@ import type { Answer } from "../../dns/wire/reply.ts";
 import type { Fault, Transport } from "../../model/rule_types.ts";
 import type { Asked } from "../../rules/matching/near_miss.ts";
 import type { Resolution } from "../../rules/resolution.ts";
+import { elapsed, now } from "../../runtime/clock.ts";
 
 /** One incoming packet, and what became of it. */
 export interface QueryEvent {
@@ -91,7 +92,7 @@ export class Journal {
     const question = query?.questionEnd ? query : undefined;
     const exchange: Exchange = {
       id: ++this.#lastId,
-      time: Date.now(),
+      time: now(),
       client,
       port,
       transport,
@@ -105,7 +106,7 @@ export class Journal {
       fault: undefined,
       error: undefined,
       duration: undefined,
-      startedAt: performance.now(),
+      startedAt: elapsed(),
       request: this.#capacity > 0 ? copy(bytes) : NOT_KEPT,
       response: undefined,
     };
@@ -129,7 +130,7 @@ export class Journal {
   }
 
   end(exchange: Exchange, messages: readonly Uint8Array[], resolution?: Resolution, answer?: Answer): void {
-    exchange.duration = Math.round((performance.now() - exchange.startedAt) * 1000) / 1000;
+    exchange.duration = Math.round((elapsed() - exchange.startedAt) * 1000) / 1000;
     if (messages.length > 0 && this.#capacity > 0) exchange.response = copy(messages[0]);
     if (messages.length > 0 && answer && !resolution?.override && resolution?.fault !== "garbage") {
       exchange.rcode = rcodeName(answer.rcode);

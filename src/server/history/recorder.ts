@@ -8,6 +8,7 @@ import { SECTIONS } from "../../dns/wire/message.ts";
 import type { Query } from "../../dns/wire/query.ts";
 import type { Answer } from "../../dns/wire/reply.ts";
 import { Recording } from "../../formats/recording.ts";
+import { later, type Timer } from "../../runtime/clock.ts";
 import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
 import { messageOf } from "../../text/errors.ts";
 import { ServerError } from "../errors.ts";
@@ -25,7 +26,7 @@ export class Recorder {
   /** The file as this recorder last read or wrote it, and what has been recorded since. */
   #saved: string | undefined;
   #unsaved: Parameters<Recording["add"]>[] = [];
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
 
   /** Throws if the file is there and is no recording. */
   constructor(file: string | undefined, warn: Warn) {
@@ -60,14 +61,14 @@ export class Recorder {
   }
 
   #saveSoon(delay: number): void {
-    this.#timer ??= setTimeout(() => {
+    this.#timer ??= later(delay, () => {
       try {
         this.save();
       } catch (error) {
         this.#warn(messageOf(error));
         this.#saveSoon(RETRY_DELAY);
       }
-    }, delay);
+    });
   }
 
   /** Takes in what a person or another recorder has written to the file since, so that saving does not undo it. */
@@ -80,7 +81,7 @@ export class Recorder {
   }
 
   save(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timer = undefined;
     if (this.#file === undefined) return;
     try {

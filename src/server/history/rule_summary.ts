@@ -1,3 +1,4 @@
+import { isBytes } from "../../dns/bytes.ts";
 import { printName } from "../../dns/name.ts";
 import { rcodeName } from "../../dns/protocol.ts";
 import { printData } from "../../dns/records/data.ts";
@@ -37,9 +38,7 @@ export interface RuleSummary {
 const RECORDS_SHOWN = 5;
 
 function describeRecord({ type, data }: RecordDefinition): string {
-  return `${typeName(type)} ${
-    data instanceof Uint8Array ? printData(type, data) : data.map(({ text }) => text).join(" ")
-  }`;
+  return `${typeName(type)} ${isBytes(data) ? printData(type, data) : data.map(({ text }) => text).join(" ")}`;
 }
 
 function describe(action: Action | undefined): string {

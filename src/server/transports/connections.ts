@@ -1,7 +1,9 @@
 /** DNS over TCP and TLS (RFC 7766): pipelined queries, each answered when it is ready. */
 import type { Socket } from "node:net";
+import { isBytes } from "../../dns/bytes.ts";
 import { Deframer, frame } from "../../dns/wire/framing.ts";
 import type { Transport } from "../../model/rule_types.ts";
+import { elapsed, every, type Timer } from "../../runtime/clock.ts";
 import { IDLE_TIMEOUT, MAX_CONNECTIONS } from "../../runtime/streams.ts";
 import type { Dispatcher, Outgoing } from "../dispatcher.ts";
 import type { Warn } from "../throttle.ts";
@@ -14,7 +16,7 @@ const WRITE_SIZE = 64 * 1024;
 
 class Connection {
   /** When it last completed a query or a write. Bytes that trickle in do not count. */
-  activeAt = performance.now();
+  activeAt = elapsed();
   readonly #socket: Socket;
   readonly #dispatcher: Dispatcher;
   readonly #transport: Transport;
@@ -61,7 +63,7 @@ class Connection {
     if (socket.destroyed) return;
     let answered = 0;
     for (let message; this.#hasRoom && (message = this.#deframer.next()); answered++) this.#answer(message);
-    if (answered > 0 && !this.#writing) this.activeAt = performance.now();
+    if (answered > 0 && !this.#writing) this.activeAt = elapsed();
     if (this.#hasRoom) socket.resume();
     else socket.pause();
     if (this.#writing) return;
@@ -79,7 +81,7 @@ class Connection {
     this.#awaited++;
     outgoing.then((late) => {
       this.#awaited--;
-      this.activeAt = performance.now();
+      this.activeAt = elapsed();
       this.#enqueue(late);
       this.#pump();
     });
@@ -88,7 +90,7 @@ class Connection {
   #enqueue(outgoing: Outgoing): void {
     if (outgoing === "reset") this.#ending = outgoing;
     else {
-      for (const message of outgoing instanceof Uint8Array ? [outgoing] : outgoing) {
+      for (const message of isBytes(outgoing) ? [outgoing] : outgoing) {
         this.#queue.push(message);
         this.#unsent += message.length;
       }
@@ -99,11 +101,11 @@ class Connection {
     let [count, size] = [0, 0];
     while (count < this.#queue.length && size < WRITE_SIZE) size += this.#queue[count++].length;
     this.#writing = true;
-    this.activeAt = performance.now();
+    this.activeAt = elapsed();
     this.#socket.write(frame(this.#queue.splice(0, count)), () => {
       this.#writing = false;
       this.#unsent -= size;
-      this.activeAt = performance.now();
+      this.activeAt = elapsed();
       this.#pump();
     });
   }
@@ -116,7 +118,7 @@ export class Connections {
   readonly #dispatcher: Dispatcher;
   readonly #warn: Warn;
   readonly #open = new Set<Connection>();
-  #sweeper: ReturnType<typeof setInterval> | undefined;
+  #sweeper: Timer | undefined;
 
   constructor(dispatcher: Dispatcher, warn: Warn) {
     this.#dispatcher = dispatcher;
@@ -128,7 +130,7 @@ export class Connections {
     const connection = new Connection(socket, this.#dispatcher, transport);
     this.#open.add(connection);
     socket.on("close", () => this.#open.delete(connection));
-    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_INTERVAL);
+    this.#sweeper ??= every(SWEEP_INTERVAL, () => this.#sweep());
   }
 
   /** Refusing the newcomer would let idle clients lock everyone out. */
@@ -144,7 +146,7 @@ export class Connections {
   }
 
   #sweep(): void {
-    const cutoff = performance.now() - IDLE_TIMEOUT;
+    const cutoff = elapsed() - IDLE_TIMEOUT;
     for (const connection of this.#open) {
       if (connection.activeAt < cutoff && !connection.isWaitingForUs) connection.destroy();
     }
@@ -152,7 +154,7 @@ export class Connections {
   }
 
   close(): void {
-    clearInterval(this.#sweeper);
+    this.#sweeper?.cancel();
     this.#sweeper = undefined;
     for (const connection of this.#open) connection.destroy();
   }

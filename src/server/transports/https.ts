@@ -1,8 +1,8 @@
 /** DNS over HTTPS (RFC 8484). */
-import { setTimeout as sleep } from "node:timers/promises";
 import { DNS_MESSAGE_TYPE } from "../../client/exchange.ts";
 import { copy, fromBase64Url } from "../../dns/bytes.ts";
 import { HEADER } from "../../dns/protocol.ts";
+import { later } from "../../runtime/clock.ts";
 import { type HttpHandler, mediaTypeOf } from "../../runtime/http.ts";
 import { IDLE_TIMEOUT } from "../../runtime/streams.ts";
 import { type Dispatcher, firstMessage } from "../dispatcher.ts";
@@ -30,6 +30,19 @@ async function queryIn(request: Request, url: URL): Promise<Uint8Array | Respons
   }
 }
 
+/** No response, until the client would have given up or the server closes. */
+function silence(closing: AbortSignal): Promise<undefined> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      timer.cancel();
+      closing.removeEventListener("abort", end);
+      resolve(undefined);
+    };
+    const timer = later(closing.aborted ? 0 : IDLE_TIMEOUT, end);
+    closing.addEventListener("abort", end);
+  });
+}
+
 /** `closing` ends the wait of a query that a rule has dropped. */
 export function dnsOverHttps(dispatcher: Dispatcher, path: string, closing: AbortSignal): HttpHandler {
   return async (request, ip, port) => {
@@ -43,7 +56,7 @@ export function dnsOverHttps(dispatcher: Dispatcher, path: string, closing: Abor
     const outgoing = await dispatcher.handle(query, ip, port, "https");
     if (outgoing === "reset") return undefined;
     const reply = firstMessage(outgoing);
-    if (!reply) return await sleep(IDLE_TIMEOUT, undefined, { signal: closing });
+    if (!reply) return await silence(closing);
     // Rules change between tests, so no HTTP cache may keep an answer.
     return new Response(copy(reply), { headers: { "content-type": DNS_MESSAGE_TYPE, "cache-control": "max-age=0" } });
   };

@@ -1,4 +1,5 @@
 /** Opens a server's endpoints, all or none. */
+import { isBytes } from "../../dns/bytes.ts";
 import { MAX_MESSAGE_SIZE } from "../../dns/protocol.ts";
 import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted, printEndpoint } from "../../model/endpoint.ts";
 import { listenHttp } from "../../runtime/http.ts";
@@ -32,7 +33,7 @@ export function bindError(address: string, error: unknown): ServerError {
 async function listenUdp(sockets: Sockets, { ip, port }: Endpoint, dispatcher: Dispatcher): Promise<Listener> {
   let socket: UdpSocket | undefined = undefined;
   const send = (outgoing: Outgoing, port: number, ip: string): void => {
-    if (outgoing instanceof Uint8Array) socket?.send(outgoing, port, ip);
+    if (isBytes(outgoing)) socket?.send(outgoing, port, ip);
     else if (outgoing !== "reset") { for (const message of outgoing) socket?.send(message, port, ip); }
   };
   const onMessage = (bytes: Uint8Array, port: number, ip: string): void => {
