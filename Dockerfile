@@ -2,14 +2,14 @@ FROM node:22-alpine AS build
 WORKDIR /app
 COPY package.json package-lock.json tsconfig.build.json mod.ts cli.ts ./
 COPY src src
-RUN npm ci && npm prune --omit=dev --ignore-scripts
+COPY tools tools
+RUN npm ci
 
 FROM node:22-alpine
 COPY --from=build /app/package.json /app/
-COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist
 COPY examples/registry.yml /etc/matchd/
-RUN chmod +x /app/dist/cli.js && ln -s /app/dist/cli.js /usr/local/bin/matchd
+RUN ln -s /app/dist/cli.js /usr/local/bin/matchd
 USER node
 EXPOSE 53/udp 53/tcp
 ENTRYPOINT ["matchd"]

@@ -1,8 +1,19 @@
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { VERSION } from "../src/cli/version.ts";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
 import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW } from "./support.ts";
+
+const TYPES = { ts: "text/typescript", js: "text/javascript" };
+
+/** The folders that people run it from. */
+const PROJECTS = {
+  "an empty folder": {},
+  "a package.json": { "package.json": '{ "name": "shop" }', "node_modules/.keep": "" },
+  "a deno.json": { "deno.json": "{}" },
+  "a frozen lock": { "deno.json": '{ "lock": { "frozen": true } }', "deno.lock": '{ "version": "5" }\n' },
+};
 
 /** A stand-in for JSR on loopback. It takes what `deno publish` uploads, so what it serves is what JSR would. */
 function standIn(defer) {
@@ -37,7 +48,7 @@ function standIn(defer) {
     if (api && !version) return Response.json({ latestVersion: null });
     if (!files.has(pathname)) return Response.json({ code: "notFound", message: "not found" }, { status: 404 });
     return new Response(files.get(pathname), {
-      headers: { "content-type": pathname.endsWith(".ts") ? "text/typescript" : "application/json" },
+      headers: { "content-type": TYPES[pathname.split(".").at(-1)] ?? "application/json" },
     });
   });
   defer(() => server.shutdown());
@@ -47,6 +58,7 @@ function standIn(defer) {
 test("both JSR packages pass their checks, and work from a stand-in for the registry", async (defer) => {
   const clone = await freshClone(defer);
   await output(["cp", "-r", join(ROOT, "node_modules"), clone]);
+  await output(["npm", "run", "build"], { cwd: clone, ...SLOW });
   const { url, files } = standIn(defer);
   for (const cwd of [clone, join(clone, "jsr-cli")]) {
     await output(["deno", "publish", "--dry-run"], { cwd, ...SLOW });
@@ -66,11 +78,30 @@ test("both JSR packages pass their checks, and work from a stand-in for the regi
   assert.deepEqual([lint.code, /warning|error/i.test(lint.stderr)], [0, false], lint.stderr);
   assert.deepEqual([...files.keys()].filter((path) => /\/(tests|bench|packaging|tools|examples)\//.test(path)), []);
 
-  const options = {
-    cwd: folder(defer, { "main.ts": libraryScript("jsr:") }),
-    env: { JSR_URL: url, DENO_DIR: folder(defer) },
+  assert.deepEqual([...files.keys()].filter((path) => /\.c[jt]s$|package\.json$/.test(path)), []);
+  assert.ok(files.has(`/@matchd/core/${VERSION}/dist/THIRD_PARTY_LICENSES.txt`));
+
+  const env = { JSR_URL: url, DENO_DIR: folder(defer), DENO_INSTALL_ROOT: folder(defer) };
+  await output(["deno", "install", "-g", "-A", "--name", "matchd", "jsr:@matchd/cli"], {
+    cwd: folder(defer),
+    env,
     ...SLOW,
-  };
-  await assertDaemonWorks(defer, ["deno", "run", "-A", "jsr:@matchd/cli"], options);
-  assert.equal(await output(["deno", "run", "-A", "--check", "main.ts"], options), LIBRARY_OUTPUT);
+  });
+  for (const [name, project] of Object.entries(PROJECTS)) {
+    const options = { cwd: folder(defer, project), env, ...SLOW };
+    const content = () =>
+      readdirSync(options.cwd, { recursive: true, withFileTypes: true })
+        .map((entry) => [entry.name, entry.isFile() && readFileSync(join(entry.parentPath, entry.name), "utf8")]);
+    // Beside a package.json, Deno itself notes whatever it runs in a lock file.
+    await output(["deno", "run", "-A", "jsr:@matchd/cli", "--version"], options);
+    const before = content();
+    await assertDaemonWorks(defer, ["deno", "run", "-A", "jsr:@matchd/cli"], options);
+    await assertDaemonWorks(defer, [join(env.DENO_INSTALL_ROOT, "bin/matchd")], options);
+    assert.deepEqual(content(), before, name);
+
+    writeFileSync(join(options.cwd, "main.ts"), libraryScript("jsr:"));
+    // An import belongs in the lock, so the user adds it there.
+    if (project["deno.lock"]) await output(["deno", "install", "--frozen=false", "--entrypoint", "main.ts"], options);
+    assert.equal(await output(["deno", "run", "-A", "--check", "main.ts"], options), LIBRARY_OUTPUT, name);
+  }
 }, ["dig", "git", "tar"]);

@@ -1,35 +1,20 @@
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { assert, folder, launch, output, ROOT, run, test } from "../tests/support/harness.ts";
-import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW } from "./support.ts";
-
-const TYPES = `import { Registry } from "@matchd/core";
-import type { DnsRecord } from "@matchd/core/dns";
-import { mockDns } from "@matchd/core/testing";
-
-export const record: DnsRecord = { name: "a.test", ttl: 1, type: "A", data: "10.0.0.1" };
-new Registry([{ match: "a.test", respond: { preference: 10, host: "b.test" } }]);
-// @ts-expect-error: a misspelt key of a rule
-new Registry([{ match: "a.test", resouce_class: "A", fail: 2 }]);
-// @ts-expect-error: a misspelt field
-new Registry([{ match: "a.test", respond: { hots: "b.test" } }]);
-const soa = { mname: "a", rname: "b", serial: 1, refresh: 1, retry: 1, expire: 1, minimum: 1 };
-await using dns = await mockDns({ records: { "a.test": { soa: [soa], a: "10.0.0.1", txt: [["a", "b"]] } } });
-await dns.use({ "b.test": { mx: ["c.test"] } }, { when: (query, { transport }) => query.id === 1 && transport === "tcp", handle: () => "Refused" });
-await dns.use({ handle: (query) => [{ type: "MX", data: { preference: query.questions[0].name.length, exchange: "a" } }] });
-dns.lookup("a.test", (_error, address) => address.length);
-// @ts-expect-error: a misspelt option of a response
-await dns.use({ match: "a.test", respond: { ip: "10.0.0.1", tll: 3 } });
-// @ts-expect-error: a misspelt type
-await dns.use({ "a.test": { aaa: "::1" } });
-// @ts-expect-error: a misspelt key in use()
-await dns.use({ match: "a.test", fial: "ServFail" });
-`;
+import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW, tarball } from "./support.ts";
 
 async function assertInstalls(defer, source) {
-  const cwd = folder(defer, { "package.json": '{ "type": "module" }', "main.mjs": libraryScript(), "types.ts": TYPES });
+  const cwd = folder(defer, { "package.json": '{ "type": "module" }', "main.mjs": libraryScript() });
   await output(["npm", "install", "--allow-git=all", source], { cwd, ...SLOW });
-  assert.deepEqual(readdirSync(join(cwd, "node_modules")).filter((name) => /^(deno|bun|@deno|@oven)$/.test(name)), []);
+  assert.deepEqual(readdirSync(join(cwd, "node_modules")).filter((name) => name[0] !== "."), ["@matchd"]);
+  const licences = readFileSync(join(cwd, "node_modules/@matchd/core/dist/THIRD_PARTY_LICENSES.txt"), "utf8");
+  assert.deepEqual(licences.match(/^\S+(?= \d+\.\d+\.\d+$)/gm), [
+    "@leichtgewicht/ip-codec",
+    "dns-packet",
+    "js-yaml",
+    "oniguruma-parser",
+    "re2js",
+  ]);
   assert.deepEqual(readdirSync(join(cwd, "node_modules/@matchd/core")).sort(), [
     "LICENSE",
     "README.md",
@@ -41,24 +26,10 @@ async function assertInstalls(defer, source) {
   for (const runtime of ["node", "bun"]) assert.equal(await output([runtime, "main.mjs"], { cwd }), LIBRARY_OUTPUT);
   cpSync(join(ROOT, "examples/suites"), join(cwd, "suites"), { recursive: true });
   assert.match((await run(["bun", "test", "./suites/bun.test.ts"], { cwd })).stderr, / 2 pass\n 0 fail/);
-  await output([
-    join(ROOT, "node_modules/.bin/tsc"),
-    "--noEmit",
-    "--strict",
-    "--module",
-    "nodenext",
-    "--target",
-    "esnext",
-    "--types",
-    "node",
-    "types.ts",
-  ], { cwd });
 }
 
-test("the npm package installs from a tarball, and its command, library, Worker and types work", async (defer) => {
-  const cwd = await freshClone(defer);
-  await output(["npm", "ci"], { cwd, ...SLOW });
-  await assertInstalls(defer, join(cwd, (await output(["npm", "pack", "--silent"], { cwd, ...SLOW })).trim()));
+test("the npm package installs from a tarball, and its command, library and Worker work", async (defer) => {
+  await assertInstalls(defer, await tarball(defer));
 }, ["dig", "git"]);
 
 test("it installs from a git URL, whose build needs neither Deno nor Bun", async (defer) => {

@@ -20,6 +20,13 @@ export async function freshClone(defer) {
 
 export const SLOW = { timeout: 600_000 };
 
+/** The npm package, from a fresh clone. */
+export async function tarball(defer) {
+  const cwd = await freshClone(defer);
+  await output(["npm", "ci"], { cwd, ...SLOW });
+  return join(cwd, (await output(["npm", "pack", "--silent"], { cwd, ...SLOW })).trim());
+}
+
 /** Takes a `matchd` command through config setup, the daemon, a reload and stop. */
 export async function assertDaemonWorks(defer, command, { cwd, env }) {
   const HOME = folder(defer);

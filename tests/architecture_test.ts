@@ -92,6 +92,15 @@ test("the check of the layout catches each kind of breach", () => {
   assert.match(faults({ "dns/a.ts": 'import "./b.ts";', "dns/b.ts": 'export * from "./a.ts";' })[0], /^cycle/);
 });
 
+test("the library takes its time from the clock that fake timers do not reach", () => {
+  const direct = /(?<![.\w])(set(Timeout|Interval|Immediate)\(|(Date|performance)\.now\b)|"node:timers/;
+  const users = [...SOURCES].filter(([path, text]) =>
+    !/^(cli|admin\/page_text)/.test(path) && direct.test(withoutComments(text))
+  );
+  // `Registry.answer` runs in its caller's place, and so on its caller's clock.
+  assert.deepEqual(users.map(([path]) => path).sort(), ["rules/registry.ts", "runtime/clock.ts"]);
+});
+
 test("each stand-in library is known to one file", () => {
   const users = (pattern) => [...SOURCES].filter(([, text]) => pattern.test(text)).map(([path]) => path);
   assert.deepEqual(users(/from "js-yaml"/), ["formats/tree/yaml.ts"]);

@@ -29,16 +29,26 @@ jobs:
         with:
           node-version: 24
       - run: npm ci && npm run tools && echo "$PWD/tools/node_modules/.bin" >> "$GITHUB_PATH"
+      # There is none for darwin-x64: Bun leaves that one with a signature that no longer matches, and macOS would kill it.
       - name: Build the binaries, and try the one that runs here
         run: |
-          for target in linux-x64 linux-arm64 darwin-x64 darwin-arm64 windows-x64; do
+          for target in linux-x64 linux-arm64 darwin-arm64 windows-x64; do
             bun build --compile --no-compile-autoload-dotenv --no-compile-autoload-bunfig --target "bun-$target" --outfile "build/matchd-$target" cli.ts
           done
           build/matchd-linux-x64 check examples/registry.yml
           (cd build && sha256sum matchd-* > SHA256SUMS)
+      # Each step passes over what is there already: the first npm version is published by hand, and a run may be repeated.
       - run: deno publish
       - run: cd jsr-cli && deno publish
-      - run: npm pkg set repository.url="git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git" && npm publish --access public
-      - run: gh release create "$GITHUB_REF_NAME" --generate-notes build/*
+      - name: Publish to npm
+        run: |
+          if [ -z "$(npm view "@matchd/core@${GITHUB_REF_NAME#v}" version || true)" ]; then
+            npm pkg set repository.url="git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
+            npm publish --access public
+          fi
+      - name: Attach the binaries
+        run: |
+          gh release view "$GITHUB_REF_NAME" || gh release create "$GITHUB_REF_NAME" --generate-notes
+          gh release upload "$GITHUB_REF_NAME" --clobber build/matchd-* build/SHA256SUMS
         env:
           GH_TOKEN: ${{ github.token }}

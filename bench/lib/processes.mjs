@@ -11,11 +11,11 @@ import dnsPacket from "dns-packet";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const tool = (name) => join(ROOT, "tools/node_modules/.bin", name);
 
-/** Each as users run it: Node from the build, and Deno with the flag that the daemon passes itself. */
+/** Each as users run it: from the packages' build, and Deno with the flag that the daemon passes itself. */
 export const RUNTIMES = {
-  Bun: { command: [tool("bun")], file: (path) => join(ROOT, `${path}.ts`) },
-  Node: { command: [process.execPath], file: (path) => join(ROOT, "dist", `${path}.js`) },
-  Deno: { command: [tool("deno"), "run", "-A", "--unstable-net"], file: (path) => join(ROOT, `${path}.ts`) },
+  Bun: { command: [tool("bun")] },
+  Node: { command: [process.execPath] },
+  Deno: { command: [tool("deno"), "run", "-A", "--unstable-net"] },
 };
 
 export const SCRATCH = mkdtempSync(join(tmpdir(), "matchd-bench-"));
@@ -64,13 +64,13 @@ export function stop(child) {
 }
 
 export function program(runtime, name, ...args) {
-  return [...runtime.command, join(ROOT, "bench/programs", name), runtime.file("MODULE"), ...args];
+  return [...runtime.command, join(ROOT, "bench/programs", name), join(ROOT, "dist/MODULE.js"), ...args];
 }
 
 export function matchd(runtime, port, ...args) {
   return [
     ...runtime.command,
-    runtime.file("cli"),
+    join(ROOT, "dist/cli.js"),
     "start",
     "--foreground",
     "--listen",

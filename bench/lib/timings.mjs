@@ -41,6 +41,9 @@ export async function timings({ rounds }) {
       smallZone: reported("load.mjs", files.zones[0]),
       largeZone: reported("load.mjs", files.zones[1]),
       mock: reported("mock.mjs"),
+      import: reported("import.mjs"),
+      importWorker: reported("import.mjs", "worker"),
+      nock: reported("import.mjs", "nock"),
       empty: () => timeOfEmptyScript(runtime),
       start: () => timeToAnswer(runtime),
     };
@@ -59,7 +62,9 @@ export async function timings({ rounds }) {
     row("Load a zone of 100,000 records, ms", "", 0, (of) => of("largeZone")),
     row("The same / 10,000 records", "12", 1, (of) => of("largeZone") / of("smallZone")),
     row("mockDns() started and closed, ms", "3", 2, (of) => of("mock")),
-    row("The first in a process, ms", "", 1, (of) => of("mock", "first")),
+    row("Import, to the first mock closed, ms", "", 0, (of) => of("import")),
+    row("The same / importing nock", "0.6", 2, (of) => of("import") / of("nock")),
+    row("The same with a Worker / importing nock", "1.5", 2, (of) => of("importWorker") / of("nock")),
     row("Start to first answer, ms over an empty script", "150", 0, (of) => of("start") - of("empty")),
   ]);
 }

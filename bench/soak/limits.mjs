@@ -1,7 +1,7 @@
 /** Each limit is passed, and must be refused by name within a cap on memory and time. */
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { lines, memoryOf, nextPort, packet, scratchFile, start, stop } from "../lib/processes.mjs";
+import { lines, memoryOf, nextPort, packet, ROOT, scratchFile, start, stop } from "../lib/processes.mjs";
 import { assertAnswers, fakeUpstream, framed, startServer, tcpSocket, udpClient } from "./client.mjs";
 
 const CAP = { mb: 600, seconds: 30 };
@@ -22,7 +22,7 @@ export async function fileLimits(runtime) {
   let [slowest, largest] = [0, 0];
   for (const [refusal, content] of FILES) {
     const file = scratchFile("limit", content());
-    const [child, started] = [start([...runtime.command, runtime.file("cli"), "check", file]), performance.now()];
+    const [child, started] = [start([...runtime.command, `${ROOT}dist/cli.js`, "check", file]), performance.now()];
     // These runtimes reserve terabytes of address space, so ulimit cannot be the cap.
     const cap = setInterval(() => {
       largest = Math.max(largest, memoryOf(child.pid, "VmHWM"));

@@ -1,3 +1,3 @@
-// Stands in for the types of dns-packet. A public signature on JSR may hold only our own, which packet.ts gives it.
-declare const library: unknown;
-export default library;
+// Stands in for the types of dns-packet. The packages declare only our own, which packet.ts gives it.
+export function encode(packet: object): Uint8Array;
+export function decode(bytes: Uint8Array): unknown;

@@ -1,7 +1,7 @@
-/** Messages in the shape of `dns-packet`. Loading that takes time, so only the code that needs it imports this. */
+/** Messages in the shape of `dns-packet`. */
 import { Buffer } from "node:buffer";
 // @ts-types="./dns_packet.d.ts"
-import library from "dns-packet";
+import { decode, encode } from "dns-packet";
 import { concat } from "../dns/bytes.ts";
 import { showName } from "../dns/name.ts";
 import { className, HEADER, TYPE } from "../dns/protocol.ts";
@@ -36,13 +36,15 @@ export type Packet = Record<`flag_${"qr" | "aa" | "tc" | "rd" | "ra" | "z" | "ad
   additionals: PacketRecord[];
 };
 
-const dnsPacket = library as { encode(packet: Partial<Packet>): Uint8Array; decode(bytes: Uint8Array): Packet };
+function decodeMessage(bytes: Uint8Array): Packet {
+  return decode(bytes) as Packet;
+}
 
 /** A record's fields as `dns-packet` writes them, and as it reads those bytes back. */
 export function roundTrip(type: number, fields: unknown): { data: Uint8Array; fields: unknown } | undefined {
-  const bytes = dnsPacket.encode({ answers: [{ name: ".", type: typeName(type), data: fields }] });
+  const bytes = encode({ answers: [{ name: ".", type: typeName(type), data: fields }] });
   const record = tryReadMessage(bytes)?.answer[0];
-  return record?.type === type ? { data: record.data, fields: dnsPacket.decode(bytes).answers[0].data } : undefined;
+  return record?.type === type ? { data: record.data, fields: decodeMessage(bytes).answers[0].data } : undefined;
 }
 
 function decodeQuestion({ name, type, class: klass }: Question): PacketQuestion {
@@ -54,7 +56,7 @@ function decodeRecord(record: WireRecord): PacketRecord {
   const head = { ...decodeQuestion(record), ttl: record.ttl };
   try {
     if (record.data.length > 0 || record.type === TYPE.OPT) {
-      const [decoded] = dnsPacket.decode(
+      const [decoded] = decodeMessage(
         Buffer.from(writeRequest({ id: 0, flags: 0, question: record, answer: [record] })),
       ).answers;
       return record.type === TYPE.OPT ? decoded : { ...decoded, ...head };
@@ -67,7 +69,7 @@ function decodeRecord(record: WireRecord): PacketRecord {
 export function decodePacket(bytes: Uint8Array): Packet | undefined {
   const message = tryReadMessage(bytes);
   return message && {
-    ...dnsPacket.decode(
+    ...decodeMessage(
       Buffer.from(concat([bytes.subarray(0, HEADER.questions), new Uint8Array(HEADER.size - HEADER.questions)])),
     ),
     questions: message.questions.map(decodeQuestion),

@@ -1,6 +1,7 @@
 import { concat } from "../dns/bytes.ts";
 import { parseInteger, TYPE } from "../dns/protocol.ts";
 import { printData } from "../dns/records/data.ts";
+import { builtin } from "../runtime/builtin.ts";
 import { TextError } from "../text/errors.ts";
 
 /** The three numbers of a TLSA record (RFC 6698 section 2.1). */
@@ -21,7 +22,7 @@ export async function tlsaData(certificate: string | Uint8Array, options: TlsaOp
     parseInteger(String(selector), 1),
     parseInteger(String(matchingType), 2),
   ];
-  const { X509Certificate } = await import("node:crypto");
+  const { X509Certificate } = builtin("node:crypto");
   let selected: Uint8Array<ArrayBuffer>;
   try {
     const parsed = new X509Certificate(certificate);

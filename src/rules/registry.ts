@@ -37,11 +37,16 @@ const OUT_OF_REACH: Outside = {
   warn() {},
 };
 
-const DEFINITIONS = new WeakMap<Registry, Definitions>();
+/** A registered symbol, so that a registry from `require` can be served by the copy of the package from `import`. */
+const DEFINITIONS = Symbol.for("matchd.definitions");
+
+function attach(registry: Registry, definitions: Definitions): Registry {
+  return Object.defineProperty(registry, DEFINITIONS, { value: definitions, configurable: true });
+}
 
 /** Servers compile their own copy of a registry, so that none shares counts or zones with another. */
 export function definitionsOf(registry: Registry): Definitions {
-  const definitions = DEFINITIONS.get(registry);
+  const definitions = (registry as { [DEFINITIONS]?: Definitions } | null)?.[DEFINITIONS];
   if (!definitions) {
     throw new TypeError("The registry must be a Registry: make one with Registry.parse(text) or new Registry(rules)");
   }
@@ -49,9 +54,7 @@ export function definitionsOf(registry: Registry): Definitions {
 }
 
 export function registryOf(definitions: Definitions): Registry {
-  const registry = new Registry();
-  DEFINITIONS.set(registry, definitions);
-  return registry;
+  return attach(new Registry(), definitions);
 }
 
 /**
@@ -69,7 +72,7 @@ export class Registry {
 
   /** Takes rules spelled as in a file. Throws a `DefinitionError` that lists every problem. */
   constructor(rules: readonly Rule[] | RegistrySpec = [], options: Pick<RegistryOptions, "readFile"> = {}) {
-    DEFINITIONS.set(this, readRegistryValue(rules, options));
+    attach(this, readRegistryValue(rules, options));
   }
 
   /**

@@ -3,6 +3,7 @@
  * history owe nothing to the test's clock.
  */
 import { performance as runtimePerformance } from "node:perf_hooks";
+import process from "node:process";
 import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 
 export interface Timer {
@@ -21,8 +22,8 @@ const ownSetTimeout = isFake(setTimeout, "setTimeout") ? undefined : setTimeout;
 const ownClearTimeout = clearTimeout;
 const ownSetImmediate = isFake(setImmediate, "setImmediate") ? undefined : setImmediate;
 const ownDateNow = "isFake" in Date || "isMock" in Date ? undefined : Date.now;
-const ownPerformance = Object.hasOwn(performance, "now") && !IS_BUN ? runtimePerformance : performance;
-const ownPerformanceNow = ownPerformance.now.bind(ownPerformance);
+// No runner fakes the uptime, while Node's `performance.now` can be reached through a faked `hrtime`.
+const sinceStart = IS_BUN ? performance.now.bind(performance) : () => 1000 * process.uptime();
 
 /** Bun fakes time inside the runtime, so there even a function that was taken earlier is affected. */
 function isBunFaking(): boolean {
@@ -33,7 +34,7 @@ function isBunFaking(): boolean {
 export function now(): number {
   // A new file's time is the one clock that Bun's `setSystemTime` leaves alone.
   if (IS_BUN) return new File([], "").lastModified;
-  return ownDateNow?.() ?? Math.floor(ownPerformance.timeOrigin + ownPerformanceNow());
+  return ownDateNow?.() ?? Math.floor(runtimePerformance.timeOrigin + sinceStart());
 }
 
 /** The time as signatures count it. */
@@ -41,11 +42,11 @@ export function nowInSeconds(): number {
   return Math.floor(now() / 1000);
 }
 
-const bunOrigin = IS_BUN ? now() - ownPerformanceNow() : 0;
+const bunOrigin = IS_BUN ? now() - sinceStart() : 0;
 
 /** Milliseconds since some fixed moment, for measuring how long something takes. */
 export function elapsed(): number {
-  return isBunFaking() ? now() - bunOrigin : ownPerformanceNow();
+  return isBunFaking() ? now() - bunOrigin : sinceStart();
 }
 
 /** Calls `action` once the input that is waiting has been handled. */

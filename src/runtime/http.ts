@@ -5,6 +5,7 @@ import type { Server, Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { hostAndPort } from "../dns/address.ts";
 import { concat } from "../dns/bytes.ts";
+import { builtin } from "./builtin.ts";
 import { later } from "./clock.ts";
 import {
   bind,
@@ -15,6 +16,7 @@ import {
   type ListenOptions,
   MAX_CONNECTIONS,
 } from "./streams.ts";
+import { requireVersion } from "./versions.ts";
 
 /** Undefined ends the request without a response. */
 export type HttpHandler = (request: Request, ip: string, port: number) => Promise<Response | undefined>;
@@ -90,7 +92,7 @@ export async function listenHttp(options: HttpOptions, handler: HttpHandler): Pr
   };
   let server: Server;
   if (options.credentials) {
-    const secure = (await import("node:http2")).createSecureServer({
+    const secure = builtin("node:http2").createSecureServer({
       ...options.credentials,
       allowHTTP1: true,
       handshakeTimeout: IDLE_TIMEOUT,
@@ -99,7 +101,7 @@ export async function listenHttp(options: HttpOptions, handler: HttpHandler): Pr
       "session",
       (session) => session.on("error", () => {}).setTimeout(IDLE_TIMEOUT, () => session.close()),
     );
-  } else server = (await import("node:http")).createServer({ headersTimeout: IDLE_TIMEOUT }, onRequest);
+  } else server = builtin("node:http").createServer({ headersTimeout: IDLE_TIMEOUT }, onRequest);
   return await bind(server, options, MAX_CONNECTIONS);
 }
 
@@ -116,7 +118,7 @@ interface Posted {
 }
 
 async function postOverHttp2(socket: Socket, authority: string, { path, type, body }: Post): Promise<Posted> {
-  const session = (await import("node:http2")).connect(`https://${authority}`, { createConnection: () => socket });
+  const session = builtin("node:http2").connect(`https://${authority}`, { createConnection: () => socket });
   return await new Promise((resolve, reject) => {
     const stream = session.on("error", reject).request({
       ":method": "POST",
@@ -130,7 +132,7 @@ async function postOverHttp2(socket: Socket, authority: string, { path, type, bo
 }
 
 async function postOverHttp1(socket: Socket, host: string, { path, type, body }: Post): Promise<Posted> {
-  const { request } = await import("node:http");
+  const { request } = builtin("node:http");
   const headers = { host, "content-type": type, accept: type, "content-length": body.length };
   return await new Promise((resolve, reject) => {
     request(
@@ -143,6 +145,7 @@ async function postOverHttp1(socket: Socket, host: string, { path, type, body }:
 
 /** Posts over HTTP/2 where the server offers it, since some DNS servers speak nothing else. */
 export async function postHttps(post: Post, signal: AbortSignal): Promise<Uint8Array> {
+  requireVersion("Asking over HTTPS", { Deno: "2.7.14" });
   const socket = await connectStream(post, signal, ["h2", "http/1.1"]);
   const lost = new Promise<never>((_, reject) =>
     socket.on("close", () => reject(new Error("the connection was closed")))

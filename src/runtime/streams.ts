@@ -1,5 +1,7 @@
 /** TCP and TLS, on the `node:` modules that every runtime has. TLS is loaded only when it is used. */
 import { type AddressInfo, connect, createServer, isIP, type Server, type Socket } from "node:net";
+import { builtin } from "./builtin.ts";
+import { requireVersion } from "./versions.ts";
 
 /** A certificate chain and its key, in PEM. */
 export interface Credentials {
@@ -40,13 +42,12 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
     }
     open.add(socket.on("close", () => open.delete(socket)).on("error", () => {}));
   });
-  const close = (): Promise<void> =>
-    new Promise((resolve) => {
-      // The port is free once close() returns. Deno calls back on a timer, which is most of the life of a short mock.
-      server.close(() => resolve());
-      if (open.size === 0) resolve();
-      for (const socket of open) socket.destroy();
-    });
+  // The port is free once `server.close()` returns, and its callback is not awaited: Deno makes it on a timer, which is
+  // most of the life of a short mock, and before 2.7 never if a connection was destroyed.
+  const close = async (): Promise<void> => {
+    server.close();
+    await Promise.all([...open].map((socket) => new Promise((resolve) => socket.once("close", resolve).destroy())));
+  };
   return new Promise((resolve, reject) => {
     // Once it listens, an error is a failed accept, which costs that one connection.
     const fail = (error: Error): void => server.listening ? undefined : void server.close(() => reject(error));
@@ -59,7 +60,7 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
 export async function listenStream(options: ListenOptions, onConnection: (socket: Socket) => void): Promise<Listener> {
   const common = { allowHalfOpen: true, noDelay: true };
   if (!options.credentials) return await bind(createServer(common, onConnection), options);
-  const tls = await import("node:tls");
+  const tls = builtin("node:tls");
   const server = tls.createServer({
     ...common,
     ...options.credentials,
@@ -82,7 +83,9 @@ export async function connectStream(
   protocols?: string[],
 ): Promise<Socket> {
   const address = { host: options.ip, port: options.port };
-  const tls = options.tls && await import("node:tls");
+  // Older Bun goes on trusting a server that an earlier connection trusted, whatever `ca` says now.
+  if (options.tls) requireVersion("Asking over TLS or HTTPS", { Bun: "1.3.14" });
+  const tls = options.tls && builtin("node:tls");
   signal.throwIfAborted();
   const socket = tls ? tls.connect({ ...address, ...verifying(options), ALPNProtocols: protocols }) : connect(address);
   const abort = (): void => void socket.destroy(new Error("the exchange was cancelled"));
@@ -94,10 +97,11 @@ export async function connectStream(
 }
 
 /** Which part is at fault, if the two are not a certificate and its key. */
-export async function checkCredentials(
+export function checkCredentials(
   { cert, key }: Credentials,
-): Promise<"certificate" | "key" | "pair" | undefined> {
-  const { createPrivateKey, createPublicKey, X509Certificate } = await import("node:crypto");
+): "certificate" | "key" | "pair" | undefined {
+  requireVersion("Serving over TLS or HTTPS", { Bun: "1.2.23", Deno: "2.7.14" });
+  const { createPrivateKey, createPublicKey, X509Certificate } = builtin("node:crypto");
   let fault: "certificate" | "key" = "certificate";
   try {
     const certified = new X509Certificate(cert).publicKey.export({ type: "spki", format: "der" });

@@ -2,6 +2,9 @@
 import { parentPort, Worker as NodeWorker } from "node:worker_threads";
 import { RUNTIME } from "./detect.ts";
 
+/** A module, or the text of a script that imports nothing. */
+export type WorkerProgram = URL | string;
+
 export interface Port {
   post(message: unknown): void;
   listen(onMessage: (message: unknown) => void): void;
@@ -27,11 +30,19 @@ function webPort(endpoint: WebEndpoint): Port {
   };
 }
 
+const scriptUrls = new Map<string, string>();
+
+/** Each is kept for good, since a Worker reads its script at some later moment. */
+function urlOfScript(text: string): string {
+  if (!scriptUrls.has(text)) scriptUrls.set(text, URL.createObjectURL(new Blob([text], { type: "text/javascript" })));
+  return scriptUrls.get(text)!;
+}
+
 /** `onFailure` is called when the Worker cannot load, throws, or ends by itself. */
-export function startWorker(url: URL, onFailure: (reason: string) => void): WorkerPort {
+export function startWorker(program: WorkerProgram, onFailure: (reason: string) => void): WorkerPort {
   if (RUNTIME === "node") {
     // The caller's flags, such as --input-type or --test, are not meant for this module.
-    const worker = new NodeWorker(url, { execArgv: [] });
+    const worker = new NodeWorker(program, { execArgv: [], eval: typeof program === "string" });
     worker.on("error", (error: Error) => onFailure(error.message)).on(
       "exit",
       (code) => onFailure(`it exited with code ${code}`),
@@ -45,7 +56,8 @@ export function startWorker(url: URL, onFailure: (reason: string) => void): Work
   const { Worker } = globalThis as unknown as {
     Worker: new (url: string, options: { type: "module" }) => WebEndpoint & { terminate(): void };
   };
-  const worker = new Worker(url.href, { type: "module" });
+  const url = typeof program === "string" ? urlOfScript(program) : program.href;
+  const worker = new Worker(url, { type: "module" });
   worker.addEventListener("error", (event) => {
     // Deno would otherwise rethrow it in the caller's thread.
     event.preventDefault();

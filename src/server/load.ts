@@ -24,9 +24,9 @@ export function loadRegistry(path: string): Registry {
 
 const NOT_A_CERTIFICATE = "This is not a certificate: give a PEM file with a BEGIN CERTIFICATE block";
 
-export async function loadCredentials(certFile: string, keyFile: string): Promise<Credentials> {
+export function loadCredentials(certFile: string, keyFile: string): Credentials {
   const credentials = { cert: loadSource(certFile).text, key: loadSource(keyFile).text };
-  const fault = await checkCredentials(credentials);
+  const fault = checkCredentials(credentials);
   if (fault === "certificate") throw unusableFile(certFile, NOT_A_CERTIFICATE);
   if (fault === "key") {
     throw unusableFile(keyFile, "This is not a private key that can be read: give a PEM file without a passphrase");

@@ -89,7 +89,7 @@ class Service implements Controls {
     const { lists } = this.#forwarder;
     lists.listening = await open(
       listen,
-      listen.some(isEncrypted) ? await loadCredentials(tlsCert!, tlsKey!) : undefined,
+      listen.some(isEncrypted) ? loadCredentials(tlsCert!, tlsKey!) : undefined,
     );
     lists.check(resolver);
     lists.checkRules(definitions.rules);

@@ -3,6 +3,7 @@ import { readAdditions } from "../formats/registry/records_map.ts";
 import { readValues } from "../formats/tree/reader.ts";
 import { treeOf } from "../formats/tree/tree.ts";
 import { readFile } from "../runtime/files.ts";
+import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
@@ -12,7 +13,7 @@ import type { MockDns, MockOptions } from "./types.ts";
 
 const DEFAULT_WAIT = 2000;
 
-const running = new Set<MockDns>();
+const running = shared("runningMocks", () => new Set<MockDns>());
 
 /** The mocks that have been started and not closed. */
 export function runningMocks(): MockDns[] {

@@ -68,10 +68,21 @@ test("config setup writes where it is told, overwrites only with --force, and it
   const edited = written.replace(/^ {2}# (?=- | {2})/gm, "  ");
   writeFileSync(path("my dns/registry.yml"), edited);
   assert.match((await setup()).stdout, /^Kept .*\nKept /);
-  assert.match((await matchd("check", "-c", "conf/c.yml")).stdout, /is a config[^]*is a registry with 5 rules\n/);
-  assert.match((await matchd("-c", "conf/c.yml", "explain", "no.test")).stdout, /test is in local_zones/);
+  assert.match(
+    (await matchd("check", "-c", "my dns/conf/c.yml")).stdout,
+    /is a config[^]*is a registry with 5 rules\n/,
+  );
+  assert.match((await matchd("-c", "my dns/conf/c.yml", "explain", "no.test")).stdout, /test is in local_zones/);
   await setup("-f");
   assert.equal(readFileSync(path("my dns/registry.yml"), "utf8"), written);
+  for (
+    const [flags, file] of [[["-C", "a.yml"], ".matchd/a.yml"], [["-C", path("b.yml")], "b.yml"], [
+      ["-c", "c.yml"],
+      "c.yml",
+    ]]
+  ) {
+    assert.ok((await matchd("config", "setup", ...flags)).stdout.startsWith(`Wrote ${path(file)}\n`), file);
+  }
 });
 
 test("a config in the gem's spelling is read, flags win over it, and a missing one is an error", async (defer) => {

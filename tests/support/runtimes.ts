@@ -1,11 +1,14 @@
 import { join } from "node:path";
-import { folder, launch, ROOT, run } from "./harness.ts";
+import { folder, launch, output, ROOT, run } from "./harness.ts";
 
 const DENO = ["deno", "run", "-A", "--no-check"];
 
+const BUILT = { mod: "mod.js", cli: "cli.js", "src/testing/mod": "testing.js", "src/client/mod": "dns.js" };
+export const built = (path) => join(ROOT, "dist", BUILT[path]);
+
 /** Node runs the build, and the others run the source. */
 export const RUNTIMES = [
-  { name: "Node", command: ["node"], file: (path) => join(ROOT, "dist", `${path}.js`), sockets: "node:dgram" },
+  { name: "Node", command: ["node"], file: built, sockets: "node:dgram" },
   { name: "Bun", command: ["bun"], file: (path) => join(ROOT, `${path}.ts`), sockets: "Bun.udpSocket" },
   {
     name: "Deno",
@@ -29,6 +32,21 @@ export const ADAPTERS = [
 export function script(runtime, name, ...args) {
   const env = { CORE: runtime.file("mod"), TESTING: runtime.file("src/testing/mod") };
   return [[...runtime.command, join(ROOT, "tests/support/scripts", name), ...args], { env }];
+}
+
+/** A module that the package does not export. Node cannot run the source, so it gets a bundle. */
+export async function importable(defer, runtime, path) {
+  if (runtime.name !== "Node") return runtime.file(path);
+  const file = join(folder(defer), "module.cjs");
+  await output([
+    "node_modules/.bin/esbuild",
+    `${path}.ts`,
+    "--bundle",
+    "--platform=node",
+    "--target=node20",
+    `--outfile=${file}`,
+  ]);
+  return file;
 }
 
 /** Runs `serve` in a process of its own. */

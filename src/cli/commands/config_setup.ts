@@ -69,16 +69,21 @@ export const configSetup: Command = {
   summary: "Write a commented config.yml and registry.yml",
   flags: {
     base: { short: "b", value: "DIR", help: `The folder for them (default ${DEFAULT_DOT_DIR})` },
-    "config-file": { short: "C", value: "FILE", help: "Where the config goes (default config.yml in that folder)" },
+    "config-file": {
+      short: "C",
+      value: "FILE",
+      help: "Where the config goes, relative to that folder (default config.yml)",
+    },
     force: { short: "f", help: "Overwrite files that are there" },
   },
   example: "matchd config setup --base ./dns",
   run(invocation) {
     const base = flagValue(invocation, "base") ?? DEFAULT_DOT_DIR;
     const folder = resolve(expandHome(base));
-    const configFile = resolve(
-      expandHome(flagValue(invocation, "config-file") ?? flagValue(invocation, "config") ?? join(folder, "config.yml")),
-    );
+    const [inBase, inUse] = [flagValue(invocation, "config-file"), flagValue(invocation, "config")];
+    const configFile = inUse && !inBase
+      ? resolve(expandHome(inUse))
+      : resolve(folder, expandHome(inBase ?? "config.yml"));
     const registryFile = join(folder, "registry.yml");
     if (configFile === registryFile) {
       throw new ServerError(`${configFile} is where the registry goes: give the config another name`);

@@ -1,6 +1,7 @@
 /** Tells a process from a later one that was given the same pid. */
 import { readFileSync } from "node:fs";
 import process from "node:process";
+import { builtin } from "../../runtime/builtin.ts";
 
 /** Fields of /proc/PID/stat, counted from the one after the program's name. */
 const STAT = { state: 0, startTime: 19 };
@@ -22,7 +23,7 @@ function ask(pid: number): string | undefined {
     ? ["powershell", "-NoProfile", "-Command", `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().Ticks`]
     : ["/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid)];
   // Loaded only here, because it would slow every start on Linux.
-  return process.getBuiltinModule("node:child_process").execFileSync(program, args, {
+  return builtin("node:child_process").execFileSync(program, args, {
     encoding: "utf8",
     stdio: ["ignore", "pipe", "ignore"],
     env: { ...process.env, LC_ALL: "C", TZ: "UTC" },

@@ -3,9 +3,11 @@ import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
+import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
+import { VERSION } from "../version.ts";
 import { logPath } from "./state.ts";
 
 /** Set in the daemon: the file into which it reports whether it started. */
@@ -19,13 +21,24 @@ export interface Report {
   readonly text: string;
 }
 
+/**
+ * A published package needs nothing from the project in the working folder, and must not write to its lock file.
+ * Without that lock Deno would take the newest version, so this one is named.
+ */
+function denoProgram(main: string): string[] {
+  if (main.startsWith("file:")) return [main];
+  return ["--no-config", "--no-lock", main.replace(/^jsr:\/?@matchd\/cli(@[^/]*)?$/, `jsr:@matchd/cli@${VERSION}`)];
+}
+
 /** The arguments that come before matchd's own. A compiled binary needs none. */
 function selfArguments(): string[] {
   const { Deno, Bun } = globalThis as {
     Deno?: { mainModule: string; build: { standalone?: boolean } };
     Bun?: { main: string };
   };
-  if (RUNTIME === "deno") return Deno!.build.standalone ? [] : ["run", "-A", "--unstable-net", Deno!.mainModule];
+  if (RUNTIME === "deno") {
+    return Deno!.build.standalone ? [] : ["run", "-A", "--unstable-net", ...denoProgram(Deno!.mainModule)];
+  }
   if (RUNTIME === "bun") return /^\/\$bunfs\/|^B:[/\\]~BUN/.test(Bun!.main) ? [] : [Bun!.main];
   return [...process.execArgv.filter((flag) => !flag.startsWith("--inspect")), process.argv[1]];
 }
@@ -46,7 +59,7 @@ function openLog(dotDir: string): number {
 }
 
 export async function launch(dotDir: string, args: readonly string[]): Promise<Report> {
-  const { spawn } = await import("node:child_process");
+  const { spawn } = builtin("node:child_process");
   const reportPath = join(dotDir, `start.${crypto.randomUUID()}.json`);
   // What the runtime itself prints, such as a crash, lands in the log too.
   const log = openLog(dotDir);

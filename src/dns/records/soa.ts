@@ -8,11 +8,12 @@ import { type WireRecord, wireRecord } from "./record.ts";
 const SERIAL = 20;
 const MINIMUM = 4;
 
-const STAND_IN = encodeText(TYPE.SOA, "matchd.invalid. nobody.invalid. 1 3600 600 86400 0");
+let standIn: Uint8Array | undefined;
 
 /** An SOA for names that have none. Its TTL and minimum are 0, so that nobody caches a negative reply. */
 export function standInSoa(name: string): WireRecord {
-  return wireRecord(name, TYPE.SOA, 0, STAND_IN);
+  standIn ??= encodeText(TYPE.SOA, "matchd.invalid. nobody.invalid. 1 3600 600 86400 0");
+  return wireRecord(name, TYPE.SOA, 0, standIn);
 }
 
 export function serialOf({ data }: WireRecord): number {

@@ -1,7 +1,7 @@
 /** Both ends of a server that runs in a Worker. The functions of rules stay with the caller, and are called back. */
 import { copy } from "../../dns/bytes.ts";
 import type { Call, RuleDefinition } from "../../model/definitions.ts";
-import { type Port, startWorker } from "../../runtime/workers.ts";
+import { type Port, startWorker, type WorkerProgram } from "../../runtime/workers.ts";
 import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "../controls.ts";
 import { ServerError } from "../errors.ts";
 import { compileFilter } from "../history/history_filter.ts";
@@ -52,13 +52,13 @@ export function serveCaller(port: Port, adminApi: AdminApi): void {
   });
 }
 
-/** The caller's end. `url` is a module that calls `serveCaller`. */
-export async function startInWorker(url: URL, plan: Plan, hooks: Hooks): Promise<Running> {
+/** The caller's end. `program` calls `serveCaller`. */
+export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: Hooks): Promise<Running> {
   const callbacks: ((call: Call) => unknown)[] = [];
   const register = (callback: (call: Call) => unknown): number => callbacks.push(callback);
   let end: (error?: Error) => void = () => {};
   const ended = new Promise<Error | undefined>((resolve) => end = resolve);
-  const worker = startWorker(url, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
+  const worker = startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
   const rpc = new Rpc(worker, (method, args: never[]) => {
     if (method === "callback") return callbacks[args[0] - 1](args[1]);
     if (method === "query") return hooks.onQuery?.(args[0] as QueryEvent);

@@ -1,7 +1,7 @@
 /** One suite for every adapter, each on its own runtime, in a Worker and out of one. */
 import { assert, output, sleep, test } from "../../support/harness.ts";
 import { fakeUpstream, replyTo } from "../../support/peers.ts";
-import { ADAPTERS, cliOn, script, serveOn } from "../../support/runtimes.ts";
+import { ADAPTERS, cliOn, importable, script, serveOn } from "../../support/runtimes.ts";
 import {
   Buffer,
   dataOf,
@@ -147,8 +147,9 @@ for (const runtime of ADAPTERS) {
     assert.equal(await output(...script(runtime, "blocked.mjs")), "done\n");
   }, ["dig"]);
 
-  test(`${runtime.name}: a failure in the Worker reaches the caller as an error`, async () => {
-    assert.equal(await output(...script(runtime, "worker_failure.mjs")), "done\n");
+  test(`${runtime.name}: a failure in the Worker reaches the caller as an error`, async (defer) => {
+    const link = await importable(defer, runtime, "src/server/worker/worker_link");
+    assert.equal(await output(...script(runtime, "worker_failure.mjs", link)), "done\n");
   });
 
   test(`${runtime.name}: the command uses ${runtime.sockets}, answers for test with no registry, and ends cleanly on a signal`, async (defer) => {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import process from "node:process";
 
-const { startInWorker } = await import(process.env.CORE.replace(/mod(\.\w+)$/, "src/server/worker/worker_link$1"));
+const { startInWorker } = await import(process.argv[2]);
 const plan = { definitions: { rules: [], keys: [] }, settings: { listen: [{ ip: "127.0.0.1", port: 0 }] } };
 const failed = { name: "ServerError", message: /Worker failed/ };
 await assert.rejects(startInWorker(new URL("absent.mjs", import.meta.url), plan, {}), failed);

@@ -1,0 +1,152 @@
+/** The npm package inside a project that has its own test runners, compiler and bundler. */
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
+import { assertDaemonWorks, LIBRARY_OUTPUT, libraryScript, SLOW, tarball } from "./support.ts";
+
+const CPU = { x64: "x64", arm64: "aarch64" }[process.arch];
+const PACKAGES = {
+  node: `node-linux-${process.arch}`,
+  bun: `@oven/bun-linux-${CPU}`,
+  deno: `@deno/linux-${process.arch}-glibc`,
+};
+/** The oldest that work, others that are in wide use, and the newest that do not work. */
+const SUPPORTED = ["node 20.16.0", "node 22.24.0", "node 24.24.0", "bun 1.2.6", "bun 1.3.14", "deno 2.5.0"];
+const TOO_OLD = { "node 18.20.8": "Node 20.16.0", "bun 1.2.5": "Bun 1.2.6", "deno 2.4.4": "Deno 2.5.0" };
+
+/** Each is a command and what it prints when its four tests pass. */
+const RUNNERS = {
+  "Jest": ["npx jest jest.test.js", /Tests: +4 passed/],
+  "Jest with jsdom": ["npx jest --env jsdom jest.test.js", /Tests: +4 passed/],
+  "Jest with ES modules": [
+    "NODE_OPTIONS=--experimental-vm-modules npx jest --testMatch '**/jest_esm.spec.mjs'",
+    /Tests: +4 passed/,
+  ],
+  "Vitest": ["npx vitest run vitest.test", /Tests +4 passed/],
+  "Vitest with jsdom": ["npx vitest run --environment jsdom vitest.test", /Tests +4 passed/],
+  "Mocha with Sinon": ["npx mocha --timeout 20000 mocha.cjs", /4 passing/],
+  "node --test": ["node --test --test-reporter=tap node_runner.mjs", /# pass 4/],
+  "bun test": ["bun test ./bun.test.mjs", / 4 pass/],
+};
+
+// Installing takes most of the time, so all share one project.
+const cleanups = [];
+globalThis.addEventListener("unload", () => cleanups.forEach((cleanup) => cleanup()));
+let installing;
+
+function project() {
+  return installing ??= (async () => {
+    const defer = (cleanup) => cleanups.push(cleanup);
+    const cwd = folder(defer, { "main.mjs": libraryScript() });
+    cpSync(join(ROOT, "packaging/project"), cwd, { recursive: true });
+    cpSync(await tarball(defer), join(cwd, "matchd.tgz"));
+    await output(["npm", "install", "--ignore-scripts", "./matchd.tgz"], { cwd, ...SLOW });
+    return cwd;
+  })();
+}
+
+async function passes(line, pattern, env = {}) {
+  const { code, stdout, stderr } = await run(["sh", "-c", `exec timeout 60 env ${line}`], {
+    cwd: await project(),
+    env,
+  });
+  assert.ok(code === 0 && pattern.test(stdout + stderr), `${line}\n${stdout}${stderr}`);
+}
+
+/** Downloads one version of a runtime, and gives the command that runs a script with it. */
+async function fetchRuntime(defer, nameAndVersion) {
+  const [[name, version], cwd] = [nameAndVersion.split(" "), folder(defer)];
+  await output(["sh", "-c", `tar -xzf "$(npm pack --silent ${PACKAGES[name]}@${version})"`], { cwd, ...SLOW });
+  const program = join(cwd, "package", name === "deno" ? name : `bin/${name}`);
+  await output(["chmod", "+x", program]);
+  return name === "deno" ? [program, "run", "-A"] : [program];
+}
+
+for (const [name, [line, pattern]] of Object.entries(RUNNERS)) {
+  test(`${name}: the mock works, and keeps real time whether timers are faked before or after it loads`, async () => {
+    for (const FAKE_FIRST of ["", "1"]) await passes(line, pattern, { FAKE_FIRST });
+  }, ["git"]);
+}
+
+test("each runner's example in the docs passes", async () => {
+  const cwd = await project();
+  const examples = [
+    ...readFileSync(join(ROOT, "docs/testing.md"), "utf8").matchAll(/^```js\n(\/\/ (.* (\S+))\n[^]*?)^```/gm),
+  ];
+  assert.ok(examples.length >= 3);
+  for (const [, text, command, file] of examples) {
+    writeFileSync(join(cwd, file), text);
+    await passes(command, /\b1 pass|pass 1/);
+  }
+}, ["git"]);
+
+test("require and import share their mocks and registries", async () => {
+  await passes("node both_entries.mjs", /^done/);
+}, ["git"]);
+
+test("the types check as CommonJS and as a module, with only es2022 and the project's @types/node", async () => {
+  const cwd = await project();
+  for (const extension of ["cts", "mts"]) cpSync(join(cwd, "types.ts"), join(cwd, `types.${extension}`));
+  const flags = "--noEmit --strict --target es2022 --lib es2022 --types node";
+  await passes(`npx tsc ${flags} --module node16 types.cts types.mts`, /^$/);
+  await passes(`npx tsc ${flags} --module commonjs types.ts`, /^$/);
+  await passes(`${join(ROOT, "node_modules/.bin/tsc")} ${flags} --module node16 types.cts types.mts`, /^$/);
+}, ["git"]);
+
+test("publint and attw find nothing in the tarball", async () => {
+  await passes("npx publint --strict matchd.tgz", /All good/);
+  await passes("npx attw matchd.tgz", /No problems found/);
+}, ["git"]);
+
+test("the Worker survives a bundler, and the package needs no eval", async (defer) => {
+  const [cwd, elsewhere] = [await project(), folder(defer)];
+  mkdirSync(join(cwd, "bundled"));
+  writeFileSync(
+    join(cwd, "bundled/main.cjs"),
+    `(async () => {${libraryScript().replace(/import (.*) from (.*);/g, "const $1 = require($2);")}})();`,
+  );
+  const esbuild = [join(ROOT, "node_modules/.bin/esbuild"), "--bundle", "--minify", "--platform=node"];
+  for (
+    const [build, runtime, file] of [
+      [[...esbuild, "--format=esm", "main.mjs"], ["node"], "a.mjs"],
+      [[...esbuild, "--format=cjs", "bundled/main.cjs"], ["node", "--disallow-code-generation-from-strings"], "b.cjs"],
+      [["bun", "build", "--compile", "main.mjs"], [], "c"],
+    ]
+  ) {
+    await output([...build, `--outfile=${join(elsewhere, file)}`], { cwd });
+    assert.equal(await output([...runtime, join(elsewhere, file)], { cwd: elsewhere }), LIBRARY_OUTPUT, file);
+  }
+}, ["git"]);
+
+for (const version of SUPPORTED) {
+  test(`on ${version}, the library and the daemon work, and a missing transport names its version`, async (defer) => {
+    const [cwd, runtime] = [await project(), await fetchRuntime(defer, version)];
+    const script =
+      'import checks from "./checks.cjs";\nfor (const worker of [false, true]) await checks.works((path) => import(`@matchd/core${path}`), worker);\nconsole.log("done");';
+    writeFileSync(join(cwd, "works.mjs"), script);
+    assert.equal(await output([...runtime, "works.mjs"], { cwd }), "done\n");
+    const matchd = [...runtime, join(cwd, "node_modules/@matchd/core/dist/cli.js")];
+    await assertDaemonWorks(defer, matchd, { cwd });
+    const { stderr } = await run([...matchd, "query", "a.test", "--server", "https://127.0.0.1:1"], { cwd });
+    assert.match(
+      stderr,
+      /^(bun 1.2|deno 2.5)/.test(version) ? /HTTPS needs \w+ [\d.]+ or later/ : /nothing listens there/,
+    );
+    if (version === "bun 1.3.14") await passes(`${runtime[0]} test ./bun.test.mjs`, / 4 pass/);
+  }, ["git", "dig", "tar"]);
+}
+
+for (const [version, needed] of Object.entries(TOO_OLD)) {
+  test(`on ${version}, one sentence names ${needed}`, async (defer) => {
+    const [cwd, runtime] = [await project(), await fetchRuntime(defer, version)];
+    const [name, number] = [needed.split(" ")[0], version.split(" ")[1]];
+    const sentence = `matchd needs ${needed} or later, and this is ${number}: upgrade ${name}.\n`;
+    assert.deepEqual(await run([...runtime, "node_modules/@matchd/core/dist/cli.js", "status"], { cwd }), {
+      code: 1,
+      stdout: "",
+      stderr: sentence,
+    });
+    assert.ok((await run([...runtime, "main.mjs"], { cwd })).stderr.includes(sentence));
+  }, ["git", "tar"]);
+}

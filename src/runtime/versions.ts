@@ -1,0 +1,32 @@
+/** The oldest runtimes that work, so that an older one gets a sentence and not a puzzle. */
+import process from "node:process";
+
+type RuntimeName = "Bun" | "Deno" | "Node";
+
+function running(): [RuntimeName, string] {
+  const { bun, deno, node } = process.versions;
+  return bun ? ["Bun", bun] : deno ? ["Deno", deno] : ["Node", node];
+}
+
+function isOlder(version: string, than: string): boolean {
+  const [a, b] = [version, than].map((text) => text.split(".").map((part) => parseInt(part)));
+  return (a[0] - b[0] || a[1] - b[1] || a[2] - b[2]) < 0;
+}
+
+/** Throws if this runtime is listed in `oldest` with a later version than it has. */
+export function requireVersion(what: string, oldest: Partial<Record<RuntimeName, string>>): void {
+  const [name, version] = running();
+  const needed = oldest[name];
+  if (needed && isOlder(version, needed)) {
+    throw new Error(`${what} needs ${name} ${needed} or later, and this is ${version}: upgrade ${name}.`);
+  }
+}
+
+/** Bun and Node gained `process.getBuiltinModule` in these versions. Older Deno is no longer maintained. */
+export function requireSupportedRuntime(): void {
+  requireVersion("matchd", {
+    Bun: "1.2.6",
+    Deno: "2.5.0",
+    Node: parseInt(process.versions.node) > 20 ? "22.3.0" : "20.16.0",
+  });
+}
