@@ -83,6 +83,7 @@ function ruleRow(rule: RuleSummary): Row {
     rule.fault && `fault ${rule.fault}`,
     rule.delay && `delay ${rule.delay} ms`,
     rule.chance && `chance ${rule.chance}`,
+    rule.order && `order ${rule.order}`,
   ].filter(Boolean).join(", ");
   const hits = rule.times ? `${rule.hits} of ${rule.times}` : rule.hits;
   return { cells: [rule.id, rule.match, rule.resource_class?.join(" ") ?? "all", action, hits, rule.source] };

@@ -12,6 +12,7 @@ const ORDER = [
   "runtime",
   "client",
   "server",
+  "intercept",
   "testing",
   "admin",
   "serve.ts",
@@ -20,7 +21,11 @@ const ORDER = [
 ];
 const PURE = ["text", "dns", "model", "formats", "rules"];
 /** What a folder may not import, although it comes earlier. */
-const UNKNOWN_TO = { rules: ["formats"], runtime: ["model", "formats", "rules"] };
+const UNKNOWN_TO = {
+  rules: ["formats"],
+  runtime: ["model", "formats", "rules"],
+  intercept: ["formats", "rules", "server"],
+};
 /** `Registry` is made from a file or from values, so it alone of the rules knows the formats. */
 const EXEMPT = ["rules/registry.ts"];
 const MOST_FILES = 15;

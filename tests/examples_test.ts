@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { loadRegistry } from "../mod.ts";
-import { assert, output, ROOT, run, test } from "./support/harness.ts";
+import { assert, folder, output, ROOT, run, test } from "./support/harness.ts";
+import { inOwnNetwork } from "./support/runtimes.ts";
 import { dataOf, server } from "./support/wire.ts";
 
 test("the example suite passes under bun test", async () => {
@@ -38,6 +39,19 @@ test("the example suite and the ACME example pass under node --test", async () =
     /# pass 5\n/,
   );
 });
+
+for (
+  const [runner, passed] of [["node --test --test-reporter=tap", /# pass 3\n/], ["bun test", / 3 pass\n/], [
+    "deno test -A --no-check",
+    /\b3 passed/,
+  ]]
+) {
+  test(`the examples of interception pass under ${runner.split(" ", 2).join(" ")}`, async (defer) => {
+    const line = `${runner} ./examples/intercept/*.test.mjs`;
+    const { code, stdout, stderr } = await run(inOwnNetwork(folder(defer, { "resolv.conf": "" }), ["sh", "-c", line]));
+    assert.deepEqual([code, passed.test(stdout + stderr)], [0, true], stdout + stderr);
+  }, ["unshare", "ip"]);
+}
 
 test("the example registries answer as their comments say", async (defer) => {
   const [plain, zone] = await Promise.all(

@@ -60,7 +60,7 @@ test("the exports, their members and the entry points are all there", async (def
   same(Object.keys(served), "port endpoints adminUrl closed reload recording close");
   same(
     Object.keys(mock),
-    "port address endpoints nameServer lookup resolver use rules reset history clearHistory waitFor verify close",
+    "port address endpoints nameServer lookup intercept resolver use rules reset history clearHistory waitFor verify close",
   );
   same(Object.keys(JSON.parse(read("deno.json")).exports), ". ./testing ./dns ./cli");
   same(
@@ -117,6 +117,12 @@ test("a stored registry with its zone and key opens and answers", async (defer) 
       (await ask("signed.test", "DNSKEY")).answers[0].data.key.toString("base64"),
     ),
   );
+});
+
+test("a stored registry with a default TTL and an order opens", async (defer) => {
+  const { ask } = await server(defer, core.loadRegistry(sample("registry_ttl_order.yml")));
+  const replies = [await ask("pool.test"), await ask("pool.test")];
+  assert.deepEqual(replies.map(({ answers: [{ data, ttl }] }) => `${data} ${ttl}`), ["10.0.0.1 300", "10.0.0.2 300"]);
 });
 
 test("a stored config opens", async (defer) => {

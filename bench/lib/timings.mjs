@@ -44,6 +44,7 @@ export async function timings({ rounds }) {
       import: reported("import.mjs"),
       importWorker: reported("import.mjs", "worker"),
       nock: reported("import.mjs", "nock"),
+      fetch: reported("fetch.mjs"),
       empty: () => timeOfEmptyScript(runtime),
       start: () => timeToAnswer(runtime),
     };
@@ -65,6 +66,8 @@ export async function timings({ rounds }) {
     row("Import, to the first mock closed, ms", "", 0, (of) => of("import")),
     row("The same / importing nock", "0.6", 2, (of) => of("import") / of("nock")),
     row("The same with a Worker / importing nock", "1.5", 2, (of) => of("importWorker") / of("nock")),
+    row("A fetch through the mock, ms", "", 2, (of) => of("fetch")),
+    row("The same / to the bare address", "1.5", 2, (of) => of("fetch", "ratio")),
     row("Start to first answer, ms over an empty script", "150", 0, (of) => of("start") - of("empty")),
   ]);
 }

@@ -15,12 +15,14 @@ import { messageOf } from "../text/errors.ts";
 import { UdpLane } from "./udp_lane.ts";
 
 export const DNS_MESSAGE_TYPE = "application/dns-message";
-const RESEND_INTERVAL = 1000;
+export const RESEND_INTERVAL = 1000;
 
 export interface Destination {
   readonly endpoint: Endpoint;
   /** The certificates to trust, in PEM. */
   readonly ca?: string;
+  /** Whether a host name is the system's to resolve, even while look-ups are intercepted. */
+  readonly direct?: boolean;
 }
 
 const ids = new Uint16Array(256);
@@ -61,10 +63,11 @@ function answers(request: Uint8Array, reply: Uint8Array): boolean {
   return isReplyTo(readU16(request, HEADER.id), readQuestion(request, HEADER.size), reply);
 }
 
-function connectOptions({ endpoint, ca }: Destination): ConnectOptions {
+function connectOptions({ endpoint, ca, direct }: Destination): ConnectOptions {
   return {
     ip: endpoint.ip,
     port: endpoint.port,
+    direct,
     tls: isEncrypted(endpoint) ? { ca, serverName: endpoint.serverName } : undefined,
   };
 }
@@ -110,17 +113,18 @@ export async function exchangeReliably(
   throw new Error("the connection closed without a reply to the query");
 }
 
-/** Sends again every second, until `accepts` takes a datagram or the signal aborts. */
+/** Sends again and again, until `accepts` takes a datagram or the signal aborts. */
 async function exchangeDatagram(
   endpoint: Endpoint,
   request: Uint8Array,
   signal: AbortSignal,
   accepts: (reply: Uint8Array) => boolean,
+  resendAfter: number,
 ): Promise<Uint8Array> {
   signal.throwIfAborted();
   const lane = new UdpLane(pickSockets(), endpoint);
   const id = readU16(request, HEADER.id);
-  const resend = every(RESEND_INTERVAL, () => lane.send(request));
+  const resend = every(resendAfter, () => lane.send(request));
   let abort = (): void => {};
   try {
     return await new Promise((resolve, reject) => {
@@ -140,12 +144,13 @@ export async function exchange(
   destination: Destination,
   request: Uint8Array,
   signal: AbortSignal,
+  resendAfter: number = RESEND_INTERVAL,
 ): Promise<{ reply: Uint8Array; transport: Transport }> {
   const { protocol = "udp" } = destination.endpoint;
   if (protocol === "udp" && request.length <= MAX_UDP_SIZE) {
     const accepts = (reply: Uint8Array): boolean =>
       answers(request, reply) && (isTruncated(reply) || tryReadMessage(reply) !== undefined);
-    const reply = await exchangeDatagram(destination.endpoint, request, signal, accepts);
+    const reply = await exchangeDatagram(destination.endpoint, request, signal, accepts, resendAfter);
     if (!isTruncated(reply)) return { reply, transport: protocol };
   }
   return {

@@ -11,7 +11,7 @@ import type { Answer } from "../dns/wire/reply.ts";
 import type { Token } from "../dns/zone_text/lexer.ts";
 import type { Endpoint, Upstream } from "./endpoint.ts";
 import type { Pattern } from "./pattern.ts";
-import type { Fault, Transport } from "./rule_types.ts";
+import type { Fault, Order, Transport } from "./rule_types.ts";
 
 export interface Place {
   readonly file: string;
@@ -44,6 +44,8 @@ export interface RecordDefinition extends RecordOptions {
 export interface Respond {
   readonly kind: "respond";
   readonly records: readonly RecordDefinition[];
+  /** For the records that get none from their own options or from `append_question`. */
+  readonly ttl?: number;
   /** Set for a replay, which is sent as it is, with the rcode recorded for each type of query. */
   readonly recorded?: ReadonlyMap<number, number>;
 }
@@ -115,6 +117,7 @@ export interface Extras {
   readonly transports?: readonly Transport[];
   readonly clients?: readonly Network[];
   readonly fault?: Fault;
+  readonly order?: Order;
   readonly when?: Predicate;
 }
 
@@ -142,4 +145,12 @@ export interface Definitions {
   readonly rules: readonly RuleDefinition[];
   readonly keys: readonly TsigSecret[];
   readonly seed?: number;
+  /** The default TTL of rules that are added later. These rules have it already. */
+  readonly ttl?: number;
+}
+
+/** Gives a default TTL to the rules that have none yet. */
+export function withTtl(rules: readonly RuleDefinition[], ttl: number | undefined): readonly RuleDefinition[] {
+  if (ttl === undefined) return rules;
+  return rules.map((rule) => rule.action?.kind === "respond" ? { ...rule, action: { ttl, ...rule.action } } : rule);
 }

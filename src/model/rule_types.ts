@@ -6,6 +6,9 @@ export type Transport = "udp" | "tcp" | "tls" | "https";
 /** A way to misbehave on purpose. */
 export type Fault = "drop" | "truncate" | "wrong_id" | "wrong_question" | "duplicate" | "garbage" | "reset";
 
+/** How the order of a rule's records varies from query to query. */
+export type Order = "rotate" | "random";
+
 /** One value, or a list of them. */
 export type OneOrMore<T> = T | readonly T[];
 
@@ -27,7 +30,7 @@ export type EndpointSpec = string | readonly [protocol: string, ip: string, port
 
 /** The options that every response takes. */
 export interface ResponseOptions {
-  /** In seconds, or a time such as `"5m"`. The default is 86400. */
+  /** In seconds, or a time such as `"5m"`. The default is the registry's or the mock's. */
   ttl?: number | string;
   /** The record's owner. The default is the name that was asked. */
   name?: string;
@@ -141,6 +144,8 @@ export interface RuleOptions {
   client?: OneOrMore<string>;
   /** Misbehave in this way. */
   fault?: Fault;
+  /** Vary the order of the records from query to query. */
+  order?: Order;
 }
 
 /** A rule that matches names. It has one of the four actions, or only a `fault` or `delay`. */
@@ -210,6 +215,8 @@ export interface RegistrySpec {
   rules: OneOrMore<Rule>;
   /** Keys for signed queries, transfers and updates. */
   keys?: readonly TsigKey[];
-  /** Makes `chance` repeatable. */
+  /** Makes `chance` and `order: "random"` repeatable. */
   seed?: number;
+  /** The TTL of records that give none, in seconds or as a time such as `"5m"`. The default is 86400. */
+  ttl?: number | string;
 }

@@ -11,6 +11,7 @@ import { buildAnswer, hasPlaceholders, ownerOf, type Placeholders, placeholdersF
 import type { CompiledRule } from "./compiled_rule.ts";
 import { after, all, type Eventually } from "./eventually.ts";
 import { hidesAnswer } from "./faults.ts";
+import { reordered } from "./record_order.ts";
 import { broken, callOf, type Step, type Walk } from "./walk.ts";
 import { transferZone, updateZone } from "./zone/requests.ts";
 
@@ -21,6 +22,12 @@ type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
 
 /** `type` is what the rule was matched under: the step's, or CNAME when its alias answers another type. */
 export function act(walk: Walk, rule: CompiledRule, step: Step, type: number): Eventually<Answer> {
+  const answer = carryOut(walk, rule, step, type);
+  if (rule.extras?.order === undefined || isTransfer(step.type)) return answer;
+  return after(answer, (answer) => reordered(answer, rule, step.type, walk.rules.random));
+}
+
+function carryOut(walk: Walk, rule: CompiledRule, step: Step, type: number): Eventually<Answer> {
   const action = rule.action;
   if (action === undefined) {
     return hidesAnswer(walk.fault) ? EMPTY : walk.answer({ ...step, used: [...step.used, rule] });

@@ -66,7 +66,7 @@ export function buildAnswer(
     const data = dataOf(rule, record, placeholders);
     if (!data) continue;
     const name = ownerOf(record.name, placeholders) ?? defaults?.name ?? ASKED;
-    const ttl = record.ttl ?? defaults?.ttl ?? DEFAULT_TTL;
+    const ttl = record.ttl ?? defaults?.ttl ?? action.ttl ?? DEFAULT_TTL;
     (sections[record.section ?? defaults?.section ?? "answer"] ??= []).push({
       name,
       type: record.type,

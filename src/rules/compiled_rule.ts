@@ -32,6 +32,8 @@ export class CompiledRule {
   /** The answer for the type asked last, if it has no placeholders. */
   keptAnswer: Answer | undefined = undefined;
   keptType: number = NO_TYPE;
+  /** How many answers of each type it has given under `order`. */
+  turns: Map<number, number> | undefined = undefined;
   /** The first type that it matches, or one of the two marks. */
   readonly #type: number;
 

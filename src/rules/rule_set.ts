@@ -1,7 +1,7 @@
 /** The rules in service, with their counts and zones. */
 import { parentOf } from "../dns/name.ts";
 import type { TsigSecret } from "../dns/tsig.ts";
-import type { Definitions, RuleDefinition } from "../model/definitions.ts";
+import { type Definitions, type RuleDefinition, withTtl } from "../model/definitions.ts";
 import { type Client, CompiledRule } from "./compiled_rule.ts";
 import { KeptReplies } from "./kept_replies.ts";
 import { RuleIndex } from "./matching/rule_index.ts";
@@ -85,7 +85,7 @@ export class RuleSet {
     const zones = definitions.map((definition) => this.#zoneFor(definition));
     if (zones.some(Boolean)) await Promise.all(zones.map((zone) => zone?.ready()));
     this.#lowestOrder -= definitions.length;
-    const rules = definitions.map((definition, i) =>
+    const rules = withTtl(definitions, this.definitions.ttl).map((definition, i) =>
       new CompiledRule(definition, ++this.#lastId, this.#lowestOrder + i, zones[i])
     );
     this.#rules = rules.concat(this.#rules);

@@ -1,6 +1,8 @@
 /** TCP and TLS, on the `node:` modules that every runtime has. TLS is loaded only when it is used. */
 import { type AddressInfo, connect, createServer, isIP, type Server, type Socket } from "node:net";
 import { builtin } from "./builtin.ts";
+import { RUNTIME } from "./detect.ts";
+import { systemLookup } from "./system_dns.ts";
 import { requireVersion } from "./versions.ts";
 
 /** A certificate chain and its key, in PEM. */
@@ -23,6 +25,8 @@ export interface Listener {
 export interface ConnectOptions {
   readonly ip: string;
   readonly port: number;
+  /** Whether a host name is the system's to resolve, even while look-ups are intercepted. */
+  readonly direct?: boolean;
   /** Present for TLS. Without `ca`, the runtime's own roots are trusted. */
   readonly tls?: { readonly ca?: string; readonly serverName?: string };
 }
@@ -51,9 +55,13 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
   return new Promise((resolve, reject) => {
     // Once it listens, an error is a failed accept, which costs that one connection.
     const fail = (error: Error): void => server.listening ? undefined : void server.close(() => reject(error));
-    server.on("error", fail).listen({ host: ip, port, backlog: 2 * MAX_CONNECTIONS }, () => {
-      resolve({ port: (server.address() as AddressInfo).port, close });
-    });
+    const succeed = (): void => resolve({ port: (server.address() as AddressInfo).port, close });
+    server.on("error", fail).listen(
+      { host: ip, port, backlog: 2 * MAX_CONNECTIONS },
+      () => server.listening && succeed(),
+    );
+    // Bun binds at once, and before 1.4 says so on a timer, which a test may have faked.
+    if (RUNTIME === "bun" && server.listening) succeed();
   });
 }
 
@@ -82,7 +90,7 @@ export async function connectStream(
   signal: AbortSignal,
   protocols?: string[],
 ): Promise<Socket> {
-  const address = { host: options.ip, port: options.port };
+  const address = { host: options.ip, port: options.port, lookup: options.direct ? systemLookup : undefined };
   // Older Bun goes on trusting a server that an earlier connection trusted, whatever `ca` says now.
   if (options.tls) requireVersion("Asking over TLS or HTTPS", { Bun: "1.3.14" });
   const tls = options.tls && builtin("node:tls");

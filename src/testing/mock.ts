@@ -1,13 +1,17 @@
 import { Resolver } from "node:dns/promises";
+import { RESEND_INTERVAL } from "../client/exchange.ts";
 import { readAdditions } from "../formats/registry/records_map.ts";
 import { readValues } from "../formats/tree/reader.ts";
 import { treeOf } from "../formats/tree/tree.ts";
+import { type Hold, intercept } from "../intercept/interception.ts";
+import { lookupAt } from "../intercept/lookup_function.ts";
+import type { Target } from "../intercept/target.ts";
 import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
+import { ServerError } from "../server/errors.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
-import { lookupAt } from "./lookup_function.ts";
 import { HOST, planOf } from "./options.ts";
 import type { MockDns, MockOptions } from "./types.ts";
 
@@ -29,10 +33,11 @@ export async function closeAllMocks(): Promise<void> {
  * Starts a DNS server for one test on a free loopback port. It forwards nothing unless told to.
  *
  * ```ts
+ * import { lookup } from "node:dns/promises";
  * import { mockDns } from "@matchd/core/testing";
  *
- * await using dns = await mockDns({ records: { "shop.test": { a: "10.0.0.1" } } });
- * console.log(await dns.resolver().resolve4("shop.test"));
+ * await using dns = await mockDns({ intercept: true, records: { "shop.test": { a: "10.0.0.1" } } });
+ * console.log(await lookup("shop.test"));
  * ```
  */
 export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
@@ -42,12 +47,26 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
   const keyNames = plan.definitions.keys.map(({ name }) => name);
   const { addresses: { port, endpoints }, controls } = await start(plan, {}, options.worker);
   const address = `${HOST}:${port}`;
+  const closing = new AbortController();
+  const target: Target = {
+    endpoint: { protocol: undefined, ip: HOST, port },
+    signal: closing.signal,
+    answersLocalhost: async () => (await controls.rules()).some(({ match }) => match === "localhost"),
+  };
+  const holds = new Set<Hold>();
   const mock: MockDns = {
     port,
     address,
     endpoints,
     nameServer: { ipAddr: HOST, port },
-    lookup: lookupAt(address),
+    lookup: lookupAt(target, RESEND_INTERVAL),
+    intercept() {
+      if (closing.signal.aborted) throw new ServerError("The mock is closed: start another with mockDns()");
+      const hold = intercept(target);
+      holds.add(hold);
+      const close = (): Promise<void> => hold.end().finally(() => holds.delete(hold));
+      return { close, [Symbol.dispose]: () => void close(), [Symbol.asyncDispose]: close };
+    },
     resolver(resolverOptions) {
       const resolver = new Resolver(resolverOptions);
       resolver.setServers([address]);
@@ -60,6 +79,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
     async reset() {
       await controls.reset();
       thrown.length = 0;
+      for (const hold of holds) hold.forget();
     },
     history: (filter = {}) => readHistory(controls, filter),
     clearHistory: () => controls.clearHistory(),
@@ -75,12 +95,19 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
         thrown[0] && { cause: thrown[0].cause },
       );
     },
-    close() {
+    async close() {
       running.delete(mock);
-      return controls.close();
+      closing.abort();
+      await Promise.all([...[...holds].map((hold) => hold.end()), controls.close()]);
     },
     [Symbol.asyncDispose]: () => mock.close(),
   };
   running.add(mock);
+  try {
+    if (options.intercept) mock.intercept();
+  } catch (error) {
+    await mock.close();
+    throw error;
+  }
   return mock;
 }

@@ -1,10 +1,12 @@
 /** From the options of `mockDns()` to the plan of a server. */
+import { parseSeconds } from "../dns/protocol.ts";
 import { readRecordsMap } from "../formats/registry/records_map.ts";
 import { readRules } from "../formats/registry/registry_tree.ts";
 import { readTsigKeys } from "../formats/registry/tsig_keys.ts";
 import { readSettings } from "../formats/setting_keys.ts";
 import { type ReadOptions, readValues } from "../formats/tree/reader.ts";
 import { type Mapping, treeOf } from "../formats/tree/tree.ts";
+import { withTtl } from "../model/definitions.ts";
 import { definitionsOf } from "../rules/registry.ts";
 import type { Plan } from "../server/controls.ts";
 import { loadRegistry } from "../server/load.ts";
@@ -17,6 +19,8 @@ const KEYS = [
   "records",
   "rules",
   "file",
+  "intercept",
+  "ttl",
   "port",
   "worker",
   "resolver",
@@ -40,10 +44,20 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
       ...file?.rules ?? [],
     ];
     reader.choice(fields.unmatched, "unmatched", ["allow", "error"]);
+    if (!["boolean", "undefined"].includes(typeof options.intercept) && fields.intercept) {
+      reader.fail(fields.intercept, "intercept takes true or false: give one of them");
+    }
+    const ttl = reader.parsed(fields.ttl, "ttl", parseSeconds) ?? (options.intercept ? 0 : undefined);
     const settings = readSettings(reader, fields);
     const own = { protocol: undefined, ip: HOST, port: reader.integer(fields.port, "port", 0xffff) ?? 0 };
     return {
-      definitions: { format: "registry", rules, keys: [...keys, ...file?.keys ?? []], seed: file?.seed },
+      definitions: {
+        format: "registry",
+        rules: withTtl(rules, ttl),
+        ttl,
+        keys: [...keys, ...file?.keys ?? []],
+        seed: file?.seed,
+      },
       settings: { history: DEFAULT_HISTORY, ...settings, listen: [own, ...settings.listen ?? []] },
     };
   });

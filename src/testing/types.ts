@@ -166,6 +166,10 @@ export interface MockOptions {
   rules?: OneOrMore<MockRule>;
   /** A registry, zone file, recording or hosts file. */
   file?: string;
+  /** Sends every look-up of this process to the mock until it is closed, as `intercept()` does. */
+  intercept?: boolean;
+  /** The TTL of records that give none, in seconds or as a time such as `"5m"`. It is 0 with `intercept`, and else 86400. */
+  ttl?: number | string;
   /** The default is a free one. */
   port?: number;
   /** Serve from a Worker, which answers even while this thread is blocked. */
@@ -174,7 +178,7 @@ export interface MockOptions {
   resolver?: OneOrMore<EndpointSpec>;
   /** With `"error"`, a query that matches no rule fails `verify()`. */
   unmatched?: "allow" | "error";
-  /** Makes `chance` repeatable. */
+  /** Makes `chance` and `order: "random"` repeatable. */
   seed?: number;
   /** How many queries the history keeps. The default is 10,000. */
   history?: number;
@@ -203,6 +207,12 @@ export interface HistoryEntry extends QueryEvent {
 /** Selects entries of the history, by their fields or by a function. */
 export type EntryFilter = HistoryFilter | ((entry: HistoryEntry) => boolean);
 
+/** Lasts until it or its mock is closed. */
+export interface Interception extends Disposable, AsyncDisposable {
+  /** Puts back what was there, at once. The promise is for the sockets that it had open. It may be called twice. */
+  close(): Promise<void>;
+}
+
 /** A running mock. It is the same with and without a Worker. */
 export interface MockDns extends AsyncDisposable {
   /** For both UDP and TCP, on 127.0.0.1. */
@@ -217,13 +227,15 @@ export interface MockDns extends AsyncDisposable {
   readonly lookup:
     & LookupFunction
     & ((hostname: string, callback: (error: Error | null, address: string, family: number) => void) => void);
+  /** Sends every look-up of this process to the mock: those of `fetch`, sockets and `node:dns`. The newest wins. */
+  intercept(): Interception;
   /** A new resolver that asks only the mock. It has its own, empty cache. */
   resolver(options?: { timeout?: number; tries?: number }): Resolver;
   /** Puts rules ahead of all earlier ones, in the order given. A bad rule throws, and nothing changes. */
   use(...rules: (OneOrMore<MockRule> | RecordsMap)[]): Promise<void>;
   /** The rules in the order that they are tried, with their hit counts. */
   rules(): Promise<RuleSummary[]>;
-  /** Goes back to the starting rules, and clears counts, history and failures. */
+  /** Goes back to the starting rules, and clears counts, history, failures and kept connections. */
   reset(): Promise<void>;
   /** From oldest to newest. `dropped` counts the entries that no longer fitted. */
   history(filter?: EntryFilter): Promise<HistoryEntry[] & { readonly dropped: number }>;

@@ -49,6 +49,12 @@ export async function importable(defer, runtime, path) {
   return file;
 }
 
+/** A command for a network that has only loopback, where the files in the folder `etc` stand in for those of /etc. */
+export function inOwnNetwork(etc, command) {
+  const script = `ip link set lo up; for file in "$0"/*; do mount --bind "$file" "/etc/\${file##*/}"; done; exec "$@"`;
+  return ["unshare", "-rnmp", "--fork", "--kill-child", "--mount-proc", "sh", "-ec", script, etc, ...command];
+}
+
 /** Runs `serve` in a process of its own. */
 export async function serveOn(defer, runtime, rules, options = {}) {
   const process = launch(...script(runtime, "serve.mjs", JSON.stringify({ rules, options })));

@@ -80,13 +80,14 @@ export async function writeBundles({ main, ...libraries }) {
     writeFileSync(`dist/${name}.cjs`, `const { ${name} } = require("./core.cjs");\n${lines.join("")}`);
   }
 
-  writeFileSync("dist/main.js", selfTypes("main") + await bundle(`export * from "./${main}.ts";`, "esm"));
+  writeFileSync("dist/command.js", await bundle(`export * from "./${main}.ts";`, "esm"));
+  writeFileSync("dist/main.js", `${selfTypes("main")}export { main } from "./command.js";\n`);
   writeFileSync("dist/main.cjs", 'exports.main = async () => (await import("./main.js")).main();\n');
-  writeFileSync("dist/cli.js", '#!/usr/bin/env node\nimport { main } from "./main.js";\n\nmain();\n');
+  writeFileSync("dist/cli.js", '#!/usr/bin/env node\nimport { main } from "./command.js";\n\nmain();\n');
   chmodSync("dist/cli.js", 0o755);
   return inputs;
 }
 
 function selfTypes(name) {
-  return `/* @ts-self-types="./${name}.d.ts" */\n`;
+  return `/* @ts-self-types="./deno_types/${name}.entry.d.ts" */\n`;
 }

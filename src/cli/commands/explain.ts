@@ -28,8 +28,8 @@ import { START_FLAGS } from "../start_flags.ts";
 const NEAR_MISSES = 5;
 
 function describeRule(rule: CompiledRule): string {
-  const { match, action, detail, times, chance, delay, fault } = summarize(rule);
-  const extras = Object.entries({ times, chance, delay: delay && `${delay}ms`, fault }).flatMap(([key, value]) =>
+  const { match, action, detail, times, chance, delay, fault, order } = summarize(rule);
+  const extras = Object.entries({ times, chance, delay: delay && `${delay}ms`, fault, order }).flatMap(([key, value]) =>
     value === undefined ? [] : `${key}: ${value}`
   );
   return `${rule.label} matches ${match}: ${[...action ? [`${action} ${detail}`] : [], ...extras].join(", ")}`;

@@ -1,13 +1,13 @@
 /** The keys that any rule may add. */
 import type { Extras } from "../../model/definitions.ts";
 import { TRANSPORTS } from "../../model/endpoint.ts";
-import type { Fault } from "../../model/rule_types.ts";
+import type { Fault, Order } from "../../model/rule_types.ts";
 import { parseChoice } from "../../text/choice.ts";
 import { quote, TextError } from "../../text/errors.ts";
 import type { Fields, Reader } from "../tree/reader.ts";
 import type { Tree } from "../tree/tree.ts";
 
-export const EXTRA_KEYS = ["times", "chance", "delay", "transport", "client", "fault", "when"] as const;
+export const EXTRA_KEYS = ["times", "chance", "delay", "transport", "client", "fault", "order", "when"] as const;
 export const FAULTS: readonly Fault[] = [
   "drop",
   "truncate",
@@ -17,6 +17,8 @@ export const FAULTS: readonly Fault[] = [
   "garbage",
   "reset",
 ];
+
+export const ORDERS: readonly Order[] = ["rotate", "random"];
 
 const MAX_DELAY = 3_600_000;
 const MILLISECONDS: Record<string, number> = { "": 1, ms: 1, s: 1000, m: 60_000 };
@@ -61,6 +63,7 @@ export function readExtras(reader: Reader, fields: Fields<typeof EXTRA_KEYS[numb
     transports: reader.each(fields.transport, "transport", (text) => parseChoice(text, TRANSPORTS)),
     clients: reader.networks(fields.client, "client"),
     fault: reader.choice(fields.fault, "fault", FAULTS),
+    order: reader.choice(fields.order, "order", ORDERS),
     when: fields.when && readFunction(reader, fields.when, "when", reader.options.code?.when),
   };
 }

@@ -1,5 +1,6 @@
 /** The top level of a registry, from a file or from code. */
-import type { Definitions, RuleDefinition } from "../../model/definitions.ts";
+import { parseSeconds } from "../../dns/protocol.ts";
+import { type Definitions, type RuleDefinition, withTtl } from "../../model/definitions.ts";
 import { keyword } from "../../text/choice.ts";
 import { quote } from "../../text/errors.ts";
 import { type Reader, type ReadOptions, readValues } from "../tree/reader.ts";
@@ -9,7 +10,9 @@ import { readReplayRule } from "./replay_rule.ts";
 import { readTsigKeys } from "./tsig_keys.ts";
 import { readZoneRule } from "./zone_rule.ts";
 
-export const REGISTRY_KEYS = ["rules", "version", "keys", "seed"] as const;
+export const REGISTRY_KEYS = ["rules", "version", "keys", "seed", "ttl"] as const;
+/** A `ttl` that holds an anchor is an aside like any other, or a file that has one would change its meaning. */
+const NEVER_ASIDE = REGISTRY_KEYS.filter((key) => key !== "ttl");
 const FORMAT_VERSION = 1;
 
 function readAnyRule(reader: Reader, map: Mapping, keyNames: readonly string[]): RuleDefinition | undefined {
@@ -56,13 +59,20 @@ export function readRegistryTree(reader: Reader, tree: Tree): Definitions {
   if (top.kind === "list") return { format: "registry", rules: readRules(reader, top, []), keys: [] };
   checkVersion(reader, valueAt(top, "version"));
   const map = reader.mapping(top, 'a registry with the key "rules", a zone file or a hosts file');
-  const fields = map ? reader.fields(withoutAsides(map, REGISTRY_KEYS), REGISTRY_KEYS) : {};
+  const fields = map ? reader.fields(withoutAsides(map, NEVER_ASIDE), REGISTRY_KEYS) : {};
   if (map && !fields.rules) {
     reader.fail(map, 'The registry has no "rules": add that key, with a list of rules under it');
   }
   const { keys, names } = readTsigKeys(reader, fields.keys);
   const rules = fields.rules && !isNull(fields.rules) ? readRules(reader, fields.rules, names) : [];
-  return { format: "registry", rules, keys, seed: reader.integer(fields.seed, "seed", 2 ** 32 - 1) };
+  const ttl = reader.parsed(fields.ttl, "ttl", parseSeconds);
+  return {
+    format: "registry",
+    rules: withTtl(rules, ttl),
+    ttl,
+    keys,
+    seed: reader.integer(fields.seed, "seed", 2 ** 32 - 1),
+  };
 }
 
 export function readRegistryValue(value: unknown, options: ReadOptions = {}): Definitions {

@@ -103,7 +103,11 @@ export class UpstreamLists {
     let upstream = this.#upstreams.get(key);
     if (!upstream) {
       const caFile = isEncrypted(endpoint) ? endpoint.ca ?? this.#settings.tlsCa : undefined;
-      upstream = new Upstream({ endpoint, ca: caFile && loadTrustedCertificates(caFile) }, this.#sockets, this.#warn);
+      upstream = new Upstream(
+        { endpoint, ca: caFile && loadTrustedCertificates(caFile), direct: true },
+        this.#sockets,
+        this.#warn,
+      );
       this.#upstreams.set(key, upstream);
     }
     return upstream;

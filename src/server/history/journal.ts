@@ -6,9 +6,9 @@ import { typeName } from "../../dns/records/table.ts";
 import type { Query } from "../../dns/wire/query.ts";
 import type { Answer } from "../../dns/wire/reply.ts";
 import type { Fault, Transport } from "../../model/rule_types.ts";
-import type { Asked } from "../../rules/matching/near_miss.ts";
 import type { Resolution } from "../../rules/resolution.ts";
 import { elapsed, now } from "../../runtime/clock.ts";
+import { Unmatched } from "./unmatched.ts";
 
 /** One incoming packet, and what became of it. */
 export interface QueryEvent {
@@ -57,14 +57,11 @@ export function eventOf(
   return event;
 }
 
-/** Enough to show what went wrong in a test. */
-const MAX_UNMATCHED = 100;
 const NOT_KEPT = new Uint8Array(0);
 
 export class Journal {
   dropped = 0;
-  /** The distinct questions that no rule matched. */
-  readonly unmatched: Map<string, Asked> = new Map();
+  readonly unmatched: Unmatched = new Unmatched();
   /** Told of each exchange once its rule is known, and again when it has ended. */
   readonly watchers: Set<(exchange: Exchange) => void> = new Set();
   readonly #capacity: number;
@@ -122,9 +119,8 @@ export class Journal {
       exchange.source = rule?.source;
       exchange.upstream = resolution.upstream;
       exchange.fault = resolution.fault;
-      if (resolution.unmatched && this.unmatched.size < MAX_UNMATCHED) {
-        this.unmatched.set(`${type} ${name}`, { name, type, class: klass, ip, port, transport });
-      }
+      if (resolution.unmatched) this.unmatched.add({ name, type, class: klass, ip, port, transport });
+      else if (rule) this.unmatched.noteMatch(name, type);
     }
     for (const watcher of this.watchers) watcher(exchange);
   }

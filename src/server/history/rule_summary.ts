@@ -6,7 +6,7 @@ import { typeName } from "../../dns/records/table.ts";
 import type { Action, RecordDefinition } from "../../model/definitions.ts";
 import { printEndpoint } from "../../model/endpoint.ts";
 import { printMatch } from "../../model/match.ts";
-import type { Fault } from "../../model/rule_types.ts";
+import type { Fault, Order } from "../../model/rule_types.ts";
 import type { CompiledRule } from "../../rules/compiled_rule.ts";
 
 /** A rule in service. It never holds a secret. */
@@ -31,6 +31,8 @@ export interface RuleSummary {
   readonly delay?: number;
   /** How it misbehaves. */
   readonly fault?: Fault;
+  /** How the order of its records varies. It is there only if it does. */
+  readonly order?: Order;
   /** Where it is written, as `file:line`. */
   readonly source?: string;
 }
@@ -76,6 +78,7 @@ export function summarize(
     chance,
     delay,
     fault,
+    ...extras?.order && { order: extras.order },
     source,
   };
 }

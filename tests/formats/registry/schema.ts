@@ -4,7 +4,7 @@ import { SECTIONS } from "../../../src/dns/wire/message.ts";
 import { MAX_RCODE, MAX_TTL, RCODE } from "../../../src/dns/protocol.ts";
 import { RECORD_TYPES, TYPE_CODES } from "../../../src/dns/records/table.ts";
 import { TRANSPORTS } from "../../../src/model/endpoint.ts";
-import { FAULTS } from "../../../src/formats/registry/extras.ts";
+import { FAULTS, ORDERS } from "../../../src/formats/registry/extras.ts";
 
 type Schema = Record<string, unknown>;
 
@@ -31,8 +31,9 @@ function word(words: readonly string[], ...patterns: string[]): Schema {
   return either({ enum: words }, { type: "string", pattern: `^:?(${[...anyCase, ...patterns].join("|")})$` });
 }
 
+const duration = integer(0, MAX_TTL, "^(\\d+[smhdwSMHDW]?)+$");
 const recordOptions = {
-  ttl: about("Seconds, or a time such as 5m. The default is 86400.", integer(0, MAX_TTL, "^(\\d+[smhdwSMHDW]?)+$")),
+  ttl: about("Seconds, or a time such as 5m. The default is the registry's.", duration),
   name: about("The record's owner. The default is the name that was asked.", scalar),
   section: word(SECTIONS),
 };
@@ -44,6 +45,7 @@ const extras = {
     "Such as 250ms or 2s.",
     either({ type: "number", minimum: 0 }, { type: "string", pattern: "^\\d+(\\.\\d+)? ?(ms|s|m)?$" }),
   ),
+  order: about("Vary the order of the records from query to query.", word(ORDERS)),
   transport: oneOrMore(word(TRANSPORTS)),
   client: about("Networks such as 10.0.0.0/8.", oneOrMore(text)),
   fault: word(FAULTS),
@@ -84,7 +86,8 @@ export const schema: Schema = {
             secret: text,
           }, ["name", "secret"]),
         ),
-        seed: about("Makes chance repeatable.", integer(0, 2 ** 32 - 1)),
+        seed: about("Makes chance and order repeatable.", integer(0, 2 ** 32 - 1)),
+        ttl: about("For records that give none. The default is 86400.", duration),
       }, ["rules"]),
       patternProperties: { "^x-": {} },
     },

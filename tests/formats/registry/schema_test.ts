@@ -45,6 +45,7 @@ test("the schema and the loader agree on each value of each key", () => {
     delay: ["2s", 5, "soon"],
     transport: ["TCP", ["udp"], "quic"],
     fault: ["drop", "explode"],
+    order: ["rotate", "random", "sorted"],
     fail: ["NXDomain", 4095, 4096, "Nope", undefined],
     match: [undefined, ["a"]],
     respond: ["10.0.0.1"],

@@ -1,0 +1,58 @@
+/** `Bun.connect` and the look-ups of `Bun.dns`. */
+import { errorCode } from "../runtime/sockets.ts";
+import { connectToFirst } from "./first_address.ts";
+import { isName, lookUp, type LookupError, nameOf, type Options } from "./lookup.ts";
+import type { Patches } from "./patches.ts";
+import type { Current } from "./target.ts";
+
+interface ConnectOptions {
+  readonly hostname?: string;
+  readonly host?: string;
+  readonly tls?: boolean | { readonly serverName?: string };
+  readonly socket: { connectError?(socket: unknown, error: unknown): void };
+}
+
+/** `Bun.dns` has codes of its own, with the numbers of c-ares. */
+const DNS_FAILURES = { ENOTFOUND: ["ENOTFOUND", 4], EAI_AGAIN: ["ESERVFAIL", 3] } as const;
+
+function dnsException(error: LookupError & { syscall: string }): never {
+  const [[code, errno], { syscall }] = [DNS_FAILURES[error.code], error];
+  throw Object.assign(new Error(`${syscall} ${code}`), { name: "DNSException", code: `DNS_${code}`, syscall, errno });
+}
+
+export function patchBun(patches: Patches, current: Current): void {
+  const { Bun } = globalThis as unknown as { Bun: { dns: object } };
+
+  patches.wrap(Bun, "connect", (original, args) => {
+    const [target, options] = [current(), args[0] as ConnectOptions | undefined];
+    const name = options?.hostname ?? options?.host;
+    if (!target || !options?.socket || !isName(name)) return original();
+    const tls = options.tls && { serverName: name, ...options.tls === true ? {} : options.tls };
+    let failed: unknown;
+    // The caller hears only of the last failure.
+    const socket = Object.create(options.socket, { connectError: { value: (socket: unknown) => failed = socket } });
+    return connectToFirst(
+      target,
+      name,
+      (hostname) => original([{ ...options, hostname, tls, socket }]) as Promise<unknown>,
+    )
+      .catch((error) => {
+        if (errorCode(error)?.startsWith("ERR_") !== true) options.socket.connectError?.(failed, error);
+        throw error;
+      });
+  });
+
+  patches.wrap(Bun.dns, "lookup", (original, [hostname, options]) => {
+    const target = current();
+    if (!target || !isName(hostname)) return original();
+    return lookUp(target, hostname, { family: (options as Options | undefined)?.family })
+      .then((addresses) => addresses.map((address) => ({ ...address, ttl: address.ttl ?? 0 })), dnsException);
+  });
+  patches.wrap(Bun.dns, "lookupService", (original, [address, port]) => {
+    const target = current();
+    if (!target || typeof address !== "string" || isName(address)) return original();
+    return nameOf(target, address).then((name) => [name, String(port)], dnsException);
+  });
+  // It only warms a cache that an intercepted connection does not use.
+  patches.wrap(Bun.dns, "prefetch", (original) => current() ? undefined : original());
+}

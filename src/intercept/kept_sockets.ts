@@ -1,0 +1,65 @@
+/** The connections of `node:net` that HTTP clients keep alive, which would let a later request skip its look-up. */
+import type { Socket } from "node:net";
+import { builtin } from "../runtime/builtin.ts";
+import { hiddenMember, type Patches } from "./patches.ts";
+import type { Current } from "./target.ts";
+
+/** Whether it belongs to the pool of an `http.Agent` or of undici. Any other is its owner's to close. */
+function isPooled(socket: Socket): boolean {
+  return socket.listenerCount("agentRemove") > 0 || hiddenMember(socket, "client") !== undefined;
+}
+
+/** undici unrefs a socket only a turn after its last response, by when it may have been given the next request. */
+function isIdleInUndici(socket: Socket): boolean {
+  const client = hiddenMember(socket, "client") as object | undefined;
+  const running = client && hiddenMember(client, "running index");
+  return running !== undefined && running === hiddenMember(client!, "pending index");
+}
+
+/** Both pools unref a socket for as long as it is idle. */
+class Watched {
+  readonly #socket: Socket;
+  #isIdle = false;
+  #isStale = false;
+
+  constructor(socket: Socket) {
+    this.#socket = socket;
+    for (const key of ["ref", "unref"] as const) {
+      const inner = socket[key];
+      const value = (): Socket => {
+        this.#isIdle = key === "unref";
+        // Not at once, because the pool is in the middle of taking it back.
+        if (this.#isStale) Promise.resolve().then(() => this.retire());
+        return inner.call(socket);
+      };
+      Object.defineProperty(socket, key, { value, writable: true, configurable: true });
+    }
+  }
+
+  /** Closes it now if it is idle, and otherwise when it next is. */
+  retire(): void {
+    this.#isStale = true;
+    if ((this.#isIdle && isPooled(this.#socket)) || isIdleInUndici(this.#socket)) this.#socket.destroy();
+  }
+}
+
+/** Returns a function after which none of the connections opened so far is used for a new request. */
+export function watchKeptSockets(patches: Patches, current: Current): () => void {
+  const open = new Set<Watched>();
+  patches.wrap<Socket>(builtin("node:net").Socket.prototype, "connect", (original, _args, socket) => {
+    if (current()) {
+      socket.once("lookup", () => {
+        const watched = new Watched(socket);
+        open.add(watched);
+        socket.once("close", () => open.delete(watched));
+      });
+    }
+    return original();
+  });
+  const retire = (): void => {
+    for (const watched of open) watched.retire();
+    open.clear();
+  };
+  patches.onUndo(retire);
+  return retire;
+}

@@ -1,0 +1,122 @@
+/** `lookup` and `lookupService` of `node:dns`, through which `node:net` and all that is built on it find a host. */
+import type { LookupOptions } from "node:dns";
+import process from "node:process";
+import { builtin } from "../runtime/builtin.ts";
+import { RUNTIME } from "../runtime/detect.ts";
+import { askingSystem } from "../runtime/system_dns.ts";
+import { isName, lookUp, type LookupError, nameOf } from "./lookup.ts";
+import { callBack, lookupAt, lookupPromise } from "./lookup_function.ts";
+import type { Patches } from "./patches.ts";
+import type { Current, Target } from "./target.ts";
+
+interface Request {
+  oncomplete(errno: number | null, ...results: unknown[]): void;
+}
+
+/** By the number that the binding gets. Older versions pass `verbatim` as a boolean in its place. */
+const ORDERS: Readonly<Record<string, LookupOptions["order"]>> = {
+  0: "verbatim",
+  1: "ipv4first",
+  2: "ipv6first",
+  true: "verbatim",
+  false: "ipv4first",
+};
+
+async function serviceAt(
+  target: Target,
+  address: string,
+  port: number,
+): Promise<{ hostname: string; service: string }> {
+  // The system names the port, and needs no DNS for the loopback address.
+  const named = askingSystem(() => builtin("node:dns").promises.lookupService("127.0.0.1", port));
+  const [hostname, service] = await Promise.all([
+    nameOf(target, address),
+    named.then(({ service }) => service, () => String(port)),
+  ]);
+  return { hostname, service };
+}
+
+/** Beneath the module, so it also catches a function that was copied or promisified earlier. Bun has none. */
+function binding(): object | undefined {
+  try {
+    return (process as unknown as { binding(name: string): object }).binding("cares_wrap");
+  } catch {
+    return undefined;
+  }
+}
+
+function patchBinding(patches: Patches, cares: object, current: Current): void {
+  const complete = (request: Request, results: Promise<unknown[]>): number => {
+    callBack(
+      results,
+      (values) => request.oncomplete(0, ...values),
+      (error) => request.oncomplete((error as LookupError).errno),
+    );
+    return 0;
+  };
+  patches.wrap(cares, "getaddrinfo", (original, args) => {
+    const [target, [request, hostname, family, hints, order]] = [
+      current(),
+      args as [Request, string, number, number, number],
+    ];
+    if (!target) return original();
+    const found = lookUp(target, hostname, { family, hints, order: ORDERS[order] });
+    return complete(request, found.then((addresses) => [addresses.map(({ address }) => address)]));
+  });
+  patches.wrap(cares, "getnameinfo", (original, args) => {
+    const [target, [request, address, port]] = [current(), args as [Request, string, number]];
+    if (!target) return original();
+    return complete(request, serviceAt(target, address, port).then(({ hostname, service }) => [hostname, service]));
+  });
+}
+
+/** A call with bad arguments is passed on, for the runtime to refuse in its own way. */
+function isLookup([hostname, options]: unknown[]): boolean {
+  const family = typeof options === "object" ? (options as LookupOptions | null)?.family : options;
+  return isName(hostname) && (typeof family === "function" || /^(0|(IPv)?[46])$/.test(String(family ?? 0)));
+}
+
+function isServiceLookup([address, port]: unknown[]): boolean {
+  return typeof address === "string" && address !== "" && !isName(address) && /^\d+$/.test(String(port)) &&
+    Number(port) <= 0xffff;
+}
+
+function patchCallbacks(patches: Patches, current: Current): void {
+  const dns = builtin("node:dns");
+  patches.wrap(dns, "lookup", (original, args) => {
+    const target = current();
+    if (!target || !isLookup(args) || typeof args.at(-1) !== "function") return original();
+    return Reflect.apply(lookupAt(target), undefined, args);
+  });
+  patches.wrap(dns, "lookupService", (original, args) => {
+    const [target, [address, port, callback]] = [current(), args as [string, number, (...results: unknown[]) => void]];
+    if (!target || !isServiceLookup(args) || typeof callback !== "function") return original();
+    callBack(serviceAt(target, address, port), ({ hostname, service }) => callback(null, hostname, service), callback);
+  });
+}
+
+function patchPromises(patches: Patches, current: Current): void {
+  const { promises } = builtin("node:dns");
+  patches.wrap(promises, "lookup", (original, args) => {
+    const target = current();
+    return target && isLookup(args) ? lookupPromise(target, args[0] as string, args[1]) : original();
+  });
+  patches.wrap(promises, "lookupService", (original, args) => {
+    const target = current();
+    return target && isServiceLookup(args) ? serviceAt(target, args[0] as string, args[1] as number) : original();
+  });
+}
+
+export function patchNodeLookup(patches: Patches, current: Current): void {
+  // Loaded first, or it would keep the binding's patched functions for good.
+  builtin("node:dns/promises");
+  const cares = binding();
+  if (cares) patchBinding(patches, cares, current);
+  // Only Deno's promises go through the binding's members.
+  if (cares && RUNTIME === "deno") return;
+  const { syncBuiltinESMExports } = builtin("node:module");
+  patches.onUndo(syncBuiltinESMExports);
+  if (!cares) patchCallbacks(patches, current);
+  patchPromises(patches, current);
+  syncBuiltinESMExports();
+}

@@ -1,0 +1,63 @@
+/** Changes to the runtime's own objects, each of which can be undone. */
+
+/** Calls the function that was there before, with these arguments or else the caller's. */
+export type Original = (args?: readonly unknown[]) => unknown;
+export type Replacement<Self = unknown> = (original: Original, args: unknown[], self: Self) => unknown;
+
+type Method = (...args: unknown[]) => unknown;
+
+export class Patches {
+  readonly #undos: (() => void)[] = [];
+
+  onUndo(undo: () => void): void {
+    this.#undos.push(undo);
+  }
+
+  /**
+   * Puts `replacement` in front of a function or class, if the runtime has it. The result is a Proxy, so that its name,
+   * its members and `instanceof` stay as they were.
+   */
+  wrap<Self>(owner: object | undefined, key: string, replacement: Replacement<Self>): void {
+    const members = owner as Record<string, Method> | undefined;
+    const inner = members?.[key];
+    if (!members || typeof inner !== "function") return;
+    const before = Object.getOwnPropertyDescriptor(members, key);
+    let isOver = false;
+
+    // If nock or msw has since put its own on top, that must stay. It may later put ours back, which then removes itself.
+    const remove = (): void => {
+      if (members[key] !== outer) return;
+      if (before) Object.defineProperty(members, key, before);
+      else delete members[key];
+    };
+    const call = (original: Original, args: unknown[], self: unknown): unknown => {
+      if (isOver) remove();
+      return replacement(original, args, self as Self);
+    };
+    const outer: Method = new Proxy(inner, {
+      apply: (_, self, args) => call((given = args) => Reflect.apply(inner, self, given), args, self),
+      construct: (_, args, made) =>
+        call(
+          (given = args) => Reflect.construct(inner, given, made === outer ? inner : made),
+          args,
+          undefined,
+        ) as object,
+    });
+    const { enumerable = false, configurable = true } = before ?? {};
+    Object.defineProperty(members, key, { value: outer, writable: true, enumerable, configurable });
+    this.onUndo(() => {
+      isOver = true;
+      remove();
+    });
+  }
+
+  undo(): void {
+    for (const undo of this.#undos.splice(0).reverse()) undo();
+  }
+}
+
+/** A member that a runtime keeps under a symbol of its own. */
+export function hiddenMember(owner: object, description: string): unknown {
+  const symbol = Object.getOwnPropertySymbols(owner).find((symbol) => symbol.description === description);
+  return symbol && (owner as Record<symbol, unknown>)[symbol];
+}

@@ -1,0 +1,64 @@
+/** A proxy on loopback that speaks HTTP and SOCKS5 on one port. It never looks inside TLS. */
+import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
+import { sameSecret, utf8 } from "../../dns/bytes.ts";
+import { RUNTIME } from "../../runtime/detect.ts";
+import { MAX_CONNECTIONS } from "../../runtime/streams.ts";
+import type { Gateway, Route } from "./gateway.ts";
+import { HttpRelay } from "./http_relay.ts";
+import { serveSocks, SOCKS_VERSION } from "./socks.ts";
+
+export class ProxyServer {
+  readonly port: number;
+  readonly #server: Server;
+  readonly #sockets = new Set<Socket>();
+  readonly #relays = new Set<HttpRelay>();
+
+  /** It listens when this returns, because `new WebSocket()` cannot wait. Neither it nor its sockets keep a process alive. */
+  constructor({ password, connect }: Route) {
+    const gateway: Gateway = {
+      admits: (given) => sameSecret(utf8(given ?? ""), utf8(password)),
+      connect: (host, port) =>
+        new Promise((resolve, reject) => {
+          const socket = this.#own(connect(host, port));
+          socket.once("connect", () => resolve(socket)).once("error", reject).once("close", () =>
+            reject(new Error("closed")));
+        }),
+    };
+    this.#server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
+      this.#own(client).once("data", (first: Uint8Array) => {
+        if (first[0] === SOCKS_VERSION) return void serveSocks(client, first, gateway);
+        const relay = new HttpRelay(client, gateway);
+        this.#relays.add(relay);
+        client.on("close", () => this.#relays.delete(relay));
+        relay.receive(first);
+      }).once("end", () => client.bytesRead === 0 && client.destroy());
+    });
+    this.port = listenAtOnce(this.#server);
+    this.#server.on("error", () => {}).unref();
+  }
+
+  #own(socket: Socket): Socket {
+    this.#sockets.add(socket);
+    return socket.on("error", () => {}).on("close", () => this.#sockets.delete(socket)).unref();
+  }
+
+  /** No later request uses a connection that plain HTTP has kept. Tunnels are the client's to give up. */
+  forget(): void {
+    for (const relay of this.#relays) relay.forget();
+  }
+
+  async close(): Promise<void> {
+    this.#server.close();
+    await Promise.all(
+      [...this.#sockets].map((socket) => new Promise((resolve) => socket.ref().once("close", resolve).destroy())),
+    );
+  }
+}
+
+/** Only Bun's `listen` binds at once. The others first look the address up, which the method beneath it does not. */
+function listenAtOnce(server: Server): number {
+  const beneath = server as unknown as { _listen2(ip: string, port: number, family: number, backlog: number): void };
+  if (RUNTIME === "bun") server.listen({ host: "127.0.0.1", port: 0, backlog: MAX_CONNECTIONS });
+  else beneath._listen2("127.0.0.1", 0, 4, MAX_CONNECTIONS);
+  return (server.address() as AddressInfo).port;
+}

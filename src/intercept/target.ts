@@ -1,0 +1,16 @@
+import type { Endpoint } from "../model/endpoint.ts";
+
+/** A server that look-ups are sent to. */
+export interface Target {
+  readonly endpoint: Endpoint;
+  /** Whether it is to be asked for `localhost` too, which otherwise stays the system's to answer. */
+  answersLocalhost(): Promise<boolean>;
+  /** Aborts when the server has gone, so that no look-up waits for it. */
+  readonly signal: AbortSignal;
+}
+
+/**
+ * The target that intercepts at this moment. A patch asks on every call, because a module may keep a patched function
+ * for longer than one interception lasts.
+ */
+export type Current = () => Target | undefined;

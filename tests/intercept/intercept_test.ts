@@ -1,0 +1,71 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { assert, folder, output, ROOT, run, test } from "../support/harness.ts";
+import { certificate } from "../support/peers.ts";
+import { built, inOwnNetwork, RUNTIMES } from "../support/runtimes.ts";
+
+/** Gives the lines of JSON that a script prints. It must end by itself, so nothing may be left open. */
+async function runScript(defer, runtime, name) {
+  const { cert, key } = await certificate(defer, "DNS:*.shop.test");
+  const flags = runtime.name === "Node" ? ["--experimental-websocket"] : [];
+  const command = [...runtime.command, ...flags, join(ROOT, "tests/intercept/scripts", name)];
+  const { code, stdout, stderr } = await run(
+    inOwnNetwork(folder(defer, { "resolv.conf": "nameserver 127.0.0.1\n" }), command),
+    {
+      env: {
+        TESTING: runtime.file("src/testing/mod"),
+        CERT: cert,
+        KEY: key,
+        NODE_EXTRA_CA_CERTS: cert,
+        DENO_CERT: cert,
+      },
+    },
+  );
+  const results = stdout.split("\n").filter((line) => line[0] === "{").map((line) => JSON.parse(line));
+  const failures = results.filter(({ error }) => error).map(({ name, error }) => `${name}: ${error}`);
+  assert.ok(
+    failures.length === 0 && code === 0 && results.length > 0,
+    `${failures.join("\n")}\nexit ${code} after ${results.at(-1)?.name}\n${stderr}`,
+  );
+  return results;
+}
+
+for (const runtime of RUNTIMES) {
+  for (
+    const [name, what] of Object.entries({
+      "node_apis.mjs": "node:dns and the modules on it reach the mock",
+      "web_apis.mjs": "fetch, WebSocket and the runtime's own calls reach the mock, and nothing else changes",
+      "libraries.mjs": "third-party clients reach the mock",
+      "lifetime.mjs": "nothing leaks between mocks, or beside nock and msw",
+    })
+  ) test(`${runtime.name}: ${what}`, (defer) => runScript(defer, runtime, name), ["unshare", "ip", "openssl"]);
+
+  test(`${runtime.name}: the docs' table says who is asked`, async (defer) => {
+    const table = /^\| Who is asked.*?\n\n/ms.exec(readFileSync(join(ROOT, "docs/intercepting.md"), "utf8"))[0];
+    const [heading, , ...rows] = table.trim().split("\n").map((line) =>
+      line.split("|").slice(1).map((cell) => cell.trim())
+    );
+    const [verdicts] = await runScript(defer, runtime, "limits.mjs");
+    assert.deepEqual(
+      verdicts,
+      Object.fromEntries(rows.map((cells) => [cells[0], cells[heading.indexOf(runtime.name)]])),
+    );
+  }, ["unshare", "ip", "openssl", "getent"]);
+}
+
+test("an upstream's own name is not asked of the mock that forwards to it", async (defer) => {
+  const { cert, key } = await certificate(defer, "DNS:dns.system.test");
+  const script = `const { mockDns } = await import(process.env.TESTING);
+    const system = await mockDns({ port: 53, worker: true, rules: { match: "*", respond: "127.0.0.1" }, listen: "tls://127.0.0.1:853", tls_cert: "${cert}", tls_key: "${key}" });
+    const mock = await mockDns({ intercept: true, resolver: { protocol: "tls", ip: "dns.system.test", ca: "${cert}" } });
+    console.log((await (await import("node:dns/promises")).lookup("far.example")).address, (await mock.history()).length);
+    await Promise.all([mock.close(), system.close()]);`;
+  const cwd = folder(defer, { "etc/resolv.conf": "nameserver 127.0.0.1\n", "main.mjs": script });
+  for (const runtime of RUNTIMES) {
+    const env = { TESTING: built("src/testing/mod") };
+    assert.equal(
+      await output(inOwnNetwork(join(cwd, "etc"), [...runtime.command, "main.mjs"]), { cwd, env }),
+      "127.0.0.1 2\n",
+    );
+  }
+}, ["unshare", "ip", "openssl"]);

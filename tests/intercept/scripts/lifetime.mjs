@@ -1,0 +1,176 @@
+import dns from "node:dns";
+import { lookup } from "node:dns/promises";
+import { readFileSync } from "node:fs";
+import http from "node:http";
+import net from "node:net";
+import process from "node:process";
+import { http as handlers, HttpResponse } from "msw";
+import { setupServer } from "msw/node";
+import {
+  asked,
+  assert,
+  check,
+  defer,
+  get,
+  intercepting,
+  mockDns,
+  readAll,
+  runChecks,
+  RUNTIME,
+  site,
+  system,
+  textOf,
+} from "./support.mjs";
+
+const { Bun, Deno } = globalThis;
+
+/** Every member of all that interception touches. */
+function snapshot() {
+  const owners = [
+    dns,
+    dns.promises,
+    net.Socket.prototype,
+    Object.getPrototypeOf(new dns.Resolver()._handle),
+    Bun?.dns ?? process.binding("cares_wrap"),
+  ];
+  const picked = [
+    [globalThis, "fetch"],
+    [globalThis, "WebSocket"],
+    ...["connect", "connectTls", "resolveDns"].map((key) => [Bun ?? Deno ?? {}, key]),
+  ];
+  return [
+    lookup,
+    dns.getServers(),
+    ...owners.map((owner) => Object.getOwnPropertyDescriptors(owner)),
+    ...picked.map(([owner, key]) => owner[key] && Object.getOwnPropertyDescriptor(owner, key)),
+  ];
+}
+
+const answering = (address) => intercepting({ records: { "a.test": { a: address } } });
+const seen = async () => [(await lookup("a.test")).address, ...await dns.promises.resolve4("a.test")].join();
+
+check("the newest mock intercepts, and closing in any order puts back exactly what was there", async () => {
+  const before = snapshot();
+  for (const order of ["012", "021", "102", "120", "201", "210"]) {
+    const open = new Map();
+    for (const i of "012") open.set(i, await answering(`10.0.0.${i}`));
+    assert.notDeepEqual(snapshot(), before);
+    for (const i of order) {
+      const newest = [...open.keys()].at(-1);
+      assert.equal(await seen(), `10.0.0.${newest},10.0.0.${newest}`);
+      await open.get(i).close();
+      open.delete(i);
+    }
+    assert.deepEqual(snapshot(), before);
+    assert.equal(await seen(), "127.0.0.1,127.0.0.1");
+  }
+}, { mayAskSystem: true });
+
+check(
+  "intercept() lasts until it is disposed, and a function that was copied follows whichever mock intercepts",
+  async () => {
+    const mock = await mockDns({ ttl: 0, records: { "a.test": { a: "10.0.0.1" } } });
+    defer(() => mock.close());
+    const interception = mock.intercept();
+    const [copied, copiedFetch, resolver] = [dns.promises.lookup, fetch, new dns.promises.Resolver()];
+    const viaCopies = async () => [(await copied("a.test")).address, ...await resolver.resolve4("a.test")].join();
+    assert.equal(await viaCopies(), "10.0.0.1,10.0.0.1");
+    interception[Symbol.dispose]();
+    assert.equal(await viaCopies(), "127.0.0.1,127.0.0.1");
+    await interception.close();
+    await answering("127.0.0.2");
+    assert.equal(await viaCopies(), "127.0.0.2,127.0.0.2");
+    assert.equal((await copiedFetch(`http://a.test:${await site(undefined, "127.0.0.2")}`)).status, 200);
+    await mock.close();
+    assert.throws(() => mock.intercept(), /The mock is closed/);
+  },
+  { mayAskSystem: true },
+);
+
+check("close() fails a look-up that is under way", async () => {
+  const mock = await intercepting({ rules: { match: "*", fault: "drop" } });
+  const waiting = assert.rejects(lookup("a.test"), { code: "EAI_AGAIN" });
+  await mock.waitFor();
+  await mock.close();
+  await waiting;
+});
+
+const { default: nock } = await import("nock");
+nock.restore();
+const OTHERS = {
+  msw() {
+    const server = setupServer(handlers.get("http://stub.test/", () => HttpResponse.text("stub")));
+    server.listen({ onUnhandledRequest: "bypass" });
+    return () => server.close();
+  },
+  nock() {
+    nock.activate();
+    nock("http://stub.test").get("/").reply(200, "stub");
+    return () => nock.restore();
+  },
+};
+
+for (const [name, start] of Object.entries(OTHERS)) {
+  for (const mockStartsFirst of [true, false]) {
+    for (const mockEndsFirst of [true, false]) {
+      check(
+        `beside ${name} (the mock starts first: ${mockStartsFirst}, and ends first: ${mockEndsFirst})`,
+        async () => {
+          const [own, port] = [globalThis.fetch, await site()];
+          let stop = mockStartsFirst ? undefined : start();
+          const mock = await intercepting();
+          stop ??= start();
+          defer(stop);
+          assert.equal(await textOf("http://stub.test/"), "stub");
+          assert.equal(await textOf(`http://a.shop.test:${port}/`), "GET a.shop.test /");
+          assert.deepEqual(await asked(mock, { type: "A" }), ["A a.shop.test"]);
+          await assert.rejects(fetch("http://gone.test/"), TypeError);
+          for (const end of mockEndsFirst ? [mock.close, stop] : [stop, mock.close]) await end();
+          // New names, since Bun keeps what the system has told it.
+          const [b, c] = ["b", "c"].map((label) => `${label}${port}.shop.test`);
+          assert.deepEqual([await textOf(`http://${b}:${port}/`), await get(http, `http://${c}:${port}/`)], [
+            `GET ${b} /`,
+            `GET ${c} /`,
+          ]);
+          for (const name of [b, c]) assert.notDeepEqual(await asked(system, { name }), []);
+          assert.deepEqual([globalThis.fetch, process.env.http_proxy], [own, undefined]);
+        },
+        { mayAskSystem: true },
+      );
+    }
+  }
+}
+
+function listeningPorts() {
+  const rows = ["tcp", "tcp6"].flatMap((file) => readFileSync(`/proc/self/net/${file}`, "utf8").split("\n"));
+  return rows.map((row) => row.trim().split(/\s+/)).filter((cells) => cells[3] === "0A").map((cells) => cells[1]);
+}
+
+check("the proxy is on loopback, refuses whoever lacks its password, and ends with the interception", async () => {
+  const port = await site(() => assert.fail("a request got through"));
+  const mock = await intercepting();
+  const before = listeningPorts();
+  await assert.rejects(fetch("http://gone.test/"));
+  const added = listeningPorts().filter((address) => !before.includes(address));
+  assert.deepEqual(added.map((address) => address.split(":")[0]), RUNTIME === "Node" ? [] : ["0100007F"]);
+  for (const address of added) {
+    const reply = (text) => {
+      const socket = net.connect(parseInt(address.split(":")[1], 16), "127.0.0.1");
+      socket.write(text, "latin1");
+      return readAll(socket);
+    };
+    assert.match(await reply("GET / HTTP/1.1\r\nhost: a.shop.test\r\n\r\n"), /^HTTP\/1.1 400/);
+    assert.match(await reply(`GET http://a.shop.test:${port}/ HTTP/1.1\r\n\r\n`), /^HTTP\/1.1 407/);
+    assert.match(
+      await reply(`CONNECT a.shop.test:${port} HTTP/1.1\r\nproxy-authorization: Basic MDo=\r\n\r\n`),
+      /^HTTP\/1.1 407/,
+    );
+    assert.equal(await reply("\x05\x01\x02\x01\x010\x01x"), "\x05\x02\x01\x01");
+  }
+  await mock.close();
+  assert.deepEqual(listeningPorts().filter((address) => added.includes(address)), []);
+});
+
+await runChecks();
+// Importing msw is enough to keep Deno alive.
+if (Deno) process.exit();
