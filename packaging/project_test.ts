@@ -122,10 +122,11 @@ test("the Worker survives a bundler, and the package needs no eval", async (defe
 for (const version of SUPPORTED) {
   test(`on ${version}, the library and the daemon work, and a missing transport names its version`, async (defer) => {
     const [cwd, runtime] = [await project(), await fetchRuntime(defer, version)];
+    const env = { OLD_RUNTIME: version.startsWith("node") ? "" : "1" };
     const script =
       'import checks from "./checks.cjs";\nfor (const worker of [false, true]) await checks.works((path) => import(`@matchd/core${path}`), worker);\nconsole.log("done");';
     writeFileSync(join(cwd, "works.mjs"), script);
-    assert.equal(await output([...runtime, "works.mjs"], { cwd }), "done\n");
+    assert.equal(await output([...runtime, "works.mjs"], { cwd, env }), "done\n");
     const matchd = [...runtime, join(cwd, "node_modules/@matchd/core/dist/cli.js")];
     await assertDaemonWorks(defer, matchd, { cwd });
     const { stderr } = await run([...matchd, "query", "a.test", "--server", "https://127.0.0.1:1"], { cwd });
@@ -133,7 +134,7 @@ for (const version of SUPPORTED) {
       stderr,
       /^(bun 1.2|deno 2.5)/.test(version) ? /HTTPS needs \w+ [\d.]+ or later/ : /nothing listens there/,
     );
-    if (version === "bun 1.3.14") await passes(`${runtime[0]} test ./bun.test.mjs -t "worker: false"`, / 2 pass/);
+    if (version === "bun 1.3.14") await passes(`${runtime[0]} test ./bun.test.mjs -t "worker: false"`, / 2 pass/, env);
   }, ["git", "dig", "tar"]);
 }
 

@@ -7,7 +7,7 @@ const ZONE = { zone: "signed.test", text: "www A 10.0.0.3", dnssec: true, allow_
 const KEY = { name: "key", secret: "c2VzYW1lc2VzYW1lc2VzYW1l" };
 const realNow = () => Number(execFileSync("date", ["+%s%3N"], { encoding: "utf8" }));
 
-exports.works = async (load, worker) => {
+exports.works = async (load, worker, intercepts = !require("node:process").env.OLD_RUNTIME) => {
   const [{ mockDns }, { query, update }, { Registry, serve }] = [
     await load("/testing"),
     await load("/dns"),
@@ -50,6 +50,12 @@ exports.works = async (load, worker) => {
         require("node:http").get(`${server.adminUrl}/health`, (reply) => resolve(reply.resume().statusCode))
       ),
       200,
+    );
+    if (intercepts) dns.intercept();
+    await dns.use({ match: "localhost", respond: "127.0.0.9" });
+    assert.equal(
+      (await require("node:dns/promises").lookup("localhost", 4)).address,
+      intercepts ? "127.0.0.9" : "127.0.0.1",
     );
     await dns.verify();
   } finally {

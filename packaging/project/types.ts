@@ -19,6 +19,7 @@ export async function test(): Promise<void> {
   await dns.use({
     handle: (query) => [{ type: "MX", data: { preference: query.questions[0].name.length, exchange: "a" } }],
   });
+  using _interception = dns.intercept();
   dns.lookup("a.test", (_error, address) => address.length);
   // @ts-expect-error: a misspelt option of a response
   await dns.use({ match: "a.test", respond: { ip: "10.0.0.1", tll: 3 } });
