@@ -17,7 +17,7 @@ test("Bun's binary runs setup, the daemon and a reload, alone in a folder with n
   await assertDaemonWorks(defer, [join(cwd, "matchd")], { cwd, env: { PATH: cwd } });
 }, ["dig", "git"]);
 
-test("deno task compile resolves and embeds the command and the Worker", async (defer) => {
+test("deno task compile resolves and embeds the command and its preload", async (defer) => {
   // It would download its base binary. With Deno itself in that place, all but the last step is real.
   const cwd = await installedClone(defer);
   const { code, stderr } = await run(["deno", "task", "compile"], {
@@ -27,7 +27,7 @@ test("deno task compile resolves and embeds the command and the Worker", async (
   });
   assert.equal(code, 0, stderr);
   const binary = readFileSync(join(cwd, "build/matchd"));
-  for (const text of ["serveCaller(callerPort(), adminApi)", "Start the server in the background"]) {
+  for (const text of ["const SETTINGS = ", "Start the server in the background"]) {
     assert.ok(binary.includes(text), text);
   }
 }, ["git"]);

@@ -92,7 +92,13 @@ test("both JSR packages pass their checks, and work from a stand-in for the regi
     const content = () =>
       readdirSync(options.cwd, { recursive: true, withFileTypes: true })
         .map((entry) => [entry.name, entry.isFile() && readFileSync(join(entry.parentPath, entry.name), "utf8")]);
-    // Beside a package.json, Deno itself notes whatever it runs in a lock file.
+    if (project["deno.lock"]) {
+      // Deno refuses what a frozen lock lacks before any of it runs. The docs give these two ways on.
+      await assertDaemonWorks(defer, ["deno", "run", "-A", "--no-lock", "jsr:@matchd/cli"], options);
+      assert.equal(readFileSync(join(options.cwd, "deno.lock"), "utf8"), project["deno.lock"]);
+      await output(["deno", "cache", "--frozen=false", "jsr:@matchd/cli"], options);
+    }
+    // In a project, Deno itself notes whatever it runs in the lock file.
     await output(["deno", "run", "-A", "jsr:@matchd/cli", "--version"], options);
     const before = content();
     await assertDaemonWorks(defer, ["deno", "run", "-A", "jsr:@matchd/cli"], options);

@@ -27,7 +27,7 @@ export async function tarball(defer) {
   return join(cwd, (await output(["npm", "pack", "--silent"], { cwd, ...SLOW })).trim());
 }
 
-/** Takes a `matchd` command through config setup, the daemon, a reload and stop. */
+/** Takes a `matchd` command through config setup, the daemon, a reload, both kinds of run and stop. */
 export async function assertDaemonWorks(defer, command, { cwd, env }) {
   const HOME = folder(defer);
   const options = { cwd, env: { ...env, HOME }, ...SLOW };
@@ -40,6 +40,9 @@ export async function assertDaemonWorks(defer, command, { cwd, env }) {
   assert.equal(await dig(), "127.0.0.1\n");
   writeFileSync(join(HOME, ".matchd/registry.yml"), "rules: [{ match: /^www/, respond: 10.0.0.2 }]");
   await until(async () => await dig() === "10.0.0.2\n");
+  const node = (await output(["node", "-p", "process.execPath"])).trim();
+  const lookUp = [node, "-e", 'require("dns").lookup("www.app.test", (_, address) => console.log(address))'];
+  for (const flags of [[], ["--isolate"]]) assert.equal(await matchd("run", ...flags, "--", ...lookUp), "10.0.0.2\n");
   assert.match(await matchd("stop"), /^Stopped/);
   assert.equal((await run([...command, "status"], options)).code, 3);
 }

@@ -33,7 +33,7 @@ jobs:
       - name: Build the binaries, and try the one that runs here
         run: |
           for target in linux-x64 linux-arm64 darwin-arm64 windows-x64; do
-            bun build --compile --no-compile-autoload-dotenv --no-compile-autoload-bunfig --target "bun-$target" --outfile "build/matchd-$target" cli.ts
+            bun build --compile --no-compile-autoload-dotenv --no-compile-autoload-bunfig --target "bun-$target" --outfile "build/matchd-$target" dist/cli.js
           done
           build/matchd-linux-x64 check examples/registry.yml
           (cd build && sha256sum matchd-* > SHA256SUMS)

@@ -23,9 +23,9 @@ async function timeToAnswer(runtime) {
   return { ms };
 }
 
-async function timeOfEmptyScript(runtime) {
+async function timeOf(command) {
   const started = performance.now();
-  await output(program(runtime, "empty.mjs"));
+  await output(command);
   return { ms: performance.now() - started };
 }
 
@@ -45,7 +45,17 @@ export async function timings({ rounds }) {
       importWorker: reported("import.mjs", "worker"),
       nock: reported("import.mjs", "nock"),
       fetch: reported("fetch.mjs"),
-      empty: () => timeOfEmptyScript(runtime),
+      run: () =>
+        timeOf([
+          ...runtime.command,
+          `${ROOT}dist/cli.js`,
+          "run",
+          "--resolver",
+          "none",
+          "--",
+          ...program(runtime, "empty.mjs"),
+        ]),
+      empty: () => timeOf(program(runtime, "empty.mjs")),
       start: () => timeToAnswer(runtime),
     };
     const samples = Object.fromEntries(Object.keys(measures).map((name) => [name, []]));
@@ -69,5 +79,6 @@ export async function timings({ rounds }) {
     row("A fetch through the mock, ms", "", 2, (of) => of("fetch")),
     row("The same / to the bare address", "1.5", 2, (of) => of("fetch", "ratio")),
     row("Start to first answer, ms over an empty script", "150", 0, (of) => of("start") - of("empty")),
+    row("What matchd run adds to an empty script, ms", "150", 0, (of) => of("run") - of("empty")),
   ]);
 }

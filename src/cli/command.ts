@@ -22,7 +22,7 @@ export interface Invocation {
 
 export interface Command {
   readonly summary: string;
-  /** Such as `NAME [TYPE]`. The brackets say which may be left out. */
+  /** Such as `NAME [TYPE]`. The brackets say which may be left out. `COMMAND...` takes the rest of the line. */
   readonly operands?: string;
   readonly flags: Flags;
   readonly example: string;

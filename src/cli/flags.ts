@@ -23,6 +23,8 @@ export function parseInvocation(name: string, command: Command, args: readonly s
   );
   const flags = new Map<string, string[]>();
   const operands: string[] = [];
+  // From its first word on, a command's own flags are not ours.
+  const takesCommand = command.operands?.endsWith("...");
   for (
     const token of parseArgs({
       args: args.map(withTwoDashes),
@@ -32,6 +34,10 @@ export function parseInvocation(name: string, command: Command, args: readonly s
       tokens: true,
     }).tokens
   ) {
+    if (takesCommand && token.kind !== "option") {
+      operands.push(...args.slice(token.kind === "positional" ? token.index : token.index + 1));
+      break;
+    }
     if (token.kind === "positional") operands.push(token.value);
     if (token.kind !== "option") continue;
     if (!Object.hasOwn(known, token.name)) {
@@ -54,11 +60,11 @@ export function parseInvocation(name: string, command: Command, args: readonly s
   }
   const wanted = command.operands?.split(" ") ?? [];
   const usage = `write "${["matchd", name, ...wanted].join(" ")}"`;
-  if (operands.length > wanted.length) {
+  if (operands.length > wanted.length && !takesCommand) {
     throw new UsageError(`${quote(operands[wanted.length])} is not expected here: ${usage}`);
   }
   if (!flags.has("help") && /^[A-Z]/.test(wanted[operands.length] ?? "")) {
-    throw new UsageError(`${wanted[operands.length]} is missing: ${usage}`);
+    throw new UsageError(`${wanted[operands.length].replace("...", "")} is missing: ${usage}`);
   }
   return { operands, flags };
 }

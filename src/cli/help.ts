@@ -31,7 +31,8 @@ export function commandHelp(name: string, command: Command): string {
     .map(([long, { short, value, repeats, help }]) =>
       [`${short ? `-${short}, ` : "    "}--${long}${value ? ` ${value}` : ""}${repeats ? "..." : ""}`, help!] as const
     );
-  return `Usage: matchd ${usage(name, command)} [FLAGS]\n\n${command.summary}.\n\nFlags:\n${
-    columns(flags)
-  }\n\nExample:\n  ${command.example}`;
+  const line = command.operands?.endsWith("...")
+    ? `${name} [FLAGS] -- ${command.operands}`
+    : `${usage(name, command)} [FLAGS]`;
+  return `Usage: matchd ${line}\n\n${command.summary}.\n\nFlags:\n${columns(flags)}\n\nExample:\n  ${command.example}`;
 }

@@ -12,6 +12,8 @@ interface DenoApis {
   createHttpClient(options: { proxy: { url: string } }): { close(): void };
 }
 
+const { Deno } = globalThis as unknown as { Deno: DenoApis & Settings };
+
 /** Deno has only the system's words for a failed look-up, and no code. */
 const LOOKUP_FAILURES: Readonly<Record<string, string>> = {
   ENOTFOUND: "failed to lookup address information: Name or service not known",
@@ -43,8 +45,7 @@ function hasOwnClient(request: unknown): boolean {
   return typeof inner?.clientRid === "number";
 }
 
-export function patchDeno(patches: Patches, current: Current, proxyInUse: () => FetchProxy): void {
-  const { Deno } = globalThis as unknown as { Deno: DenoApis & Settings };
+export function patchDenoFetch(patches: Patches, current: Current, proxyInUse: () => FetchProxy): void {
   const client = (): unknown => {
     const proxy = proxyInUse();
     return proxy.client(() => Deno.createHttpClient({ proxy: { url: proxy.url("socks5h") } }));
@@ -60,7 +61,9 @@ export function patchDeno(patches: Patches, current: Current, proxyInUse: () => 
     const options = webSocketOptions(given);
     return !current() || options.client ? original() : original([url, { ...options, client: client() }]);
   });
+}
 
+export function patchDeno(patches: Patches, current: Current): void {
   for (const key of ["connect", "connectTls"]) {
     patches.wrap(Deno, key, (original, args) => {
       const [target, options] = [current(), args[0] as Settings | undefined];

@@ -5,7 +5,7 @@ import { isForSystem } from "../runtime/system_dns.ts";
 import { requireVersion } from "../runtime/versions.ts";
 import { patchBun } from "./bun_apis.ts";
 import { patchBunFetch } from "./bun_fetch.ts";
-import { patchDeno } from "./deno_apis.ts";
+import { patchDeno, patchDenoFetch } from "./deno_apis.ts";
 import { watchKeptSockets } from "./kept_sockets.ts";
 import { patchNodeLookup } from "./node_lookup.ts";
 import { Patches } from "./patches.ts";
@@ -35,6 +35,8 @@ const state = shared(
 
 const current: Current = () => isForSystem() ? undefined : state.holds.at(-1)?.target;
 
+const currentForFetch: Current = () => current()?.leavesFetch ? undefined : current();
+
 function install(): Installation {
   const [patches, proxy] = [new Patches(), new FetchProxy(current)];
   try {
@@ -42,9 +44,12 @@ function install(): Installation {
     const forgetters = [patchResolvers(patches, current), watchKeptSockets(patches, current), () => proxy.forget()];
     if (RUNTIME === "bun") {
       patchBun(patches, current);
-      patchBunFetch(patches, current, () => state.installed!.proxy);
+      patchBunFetch(patches, currentForFetch, () => state.installed!.proxy);
     }
-    if (RUNTIME === "deno") patchDeno(patches, current, () => state.installed!.proxy);
+    if (RUNTIME === "deno") {
+      patchDeno(patches, current);
+      patchDenoFetch(patches, currentForFetch, () => state.installed!.proxy);
+    }
     return {
       proxy,
       forget: () => forgetters.forEach((forget) => forget()),

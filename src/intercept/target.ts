@@ -5,6 +5,8 @@ export interface Target {
   readonly endpoint: Endpoint;
   /** Whether it is to be asked for `localhost` too, which otherwise stays the system's to answer. */
   answersLocalhost(): Promise<boolean>;
+  /** Leaves Bun's and Deno's `fetch` to the proxy variables. */
+  readonly leavesFetch?: boolean;
   /** Aborts when the server has gone, so that no look-up waits for it. */
   readonly signal: AbortSignal;
 }

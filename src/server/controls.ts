@@ -33,6 +33,8 @@ export interface Controls {
   reload(definitions: Definitions): Promise<void>;
   reset(): Promise<void>;
   keyNames(): Promise<string[]>;
+  /** Whether a rule or a local zone decides the addresses of this name. It counts as no query. */
+  claims(name: string): Promise<boolean>;
   history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }>;
   /** The entries that match, as soon as there is one. None means that the time ran out. */
   waitFor(filter: HistoryFilter, timeout: number): Promise<Exchange[]>;

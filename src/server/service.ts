@@ -1,9 +1,12 @@
 /** A server and all its state. It runs in the caller's thread or in a Worker, and cannot tell which. */
 import { hostAndPort } from "../dns/address.ts";
 import { copy } from "../dns/bytes.ts";
+import { isWithin } from "../dns/name.ts";
+import { TYPE } from "../dns/protocol.ts";
 import type { Definitions, RuleDefinition } from "../model/definitions.ts";
 import { type Endpoint, isEncrypted, loopbackEndpoints, printEndpoint } from "../model/endpoint.ts";
 import { conflictIn } from "../model/settings.ts";
+import type { CompiledRule } from "../rules/compiled_rule.ts";
 import type { Eventually } from "../rules/eventually.ts";
 import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
 import type { Zone } from "../rules/zone/zone.ts";
@@ -169,6 +172,14 @@ class Service implements Controls {
 
   keyNames(): Promise<string[]> {
     return Promise.resolve(this.#rules.definitions.keys.map(({ name }) => name));
+  }
+
+  claims(name: string): Promise<boolean> {
+    const decides = (rule: CompiledRule): boolean =>
+      rule.action !== undefined && !rule.isSpent &&
+      (rule.matchesType(TYPE.A) || rule.matchesType(TYPE.AAAA) || rule.givesAlias);
+    const isLocal = this.#forwarder.localZones.some((zone) => isWithin(name, zone));
+    return this.#changes.then(() => isLocal || this.#rules.index.first(name, decides) !== undefined);
   }
 
   async history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }> {

@@ -80,7 +80,14 @@ export async function writeBundles({ main, ...libraries }) {
     writeFileSync(`dist/${name}.cjs`, `const { ${name} } = require("./core.cjs");\n${lines.join("")}`);
   }
 
-  writeFileSync("dist/command.js", await bundle(`export * from "./${main}.ts";`, "esm"));
+  const preload = await bundle('import "./tools/build/preload.cjs";', "iife");
+  writeFileSync("dist/preload.txt", preload);
+  const contents = `export const preloadProgram = () => ${JSON.stringify(preload)};`;
+  const withPreload = {
+    name: "preload",
+    setup: (build) => build.onLoad({ filter: /preload_program\.ts$/ }, () => ({ contents })),
+  };
+  writeFileSync("dist/command.js", await bundle(`export * from "./${main}.ts";`, "esm", withPreload));
   writeFileSync("dist/main.js", `${selfTypes("main")}export { main } from "./command.js";\n`);
   writeFileSync("dist/main.cjs", 'exports.main = async () => (await import("./main.js")).main();\n');
   writeFileSync("dist/cli.js", '#!/usr/bin/env node\nimport { main } from "./command.js";\n\nmain();\n');

@@ -31,7 +31,7 @@ function denoProgram(main: string): string[] {
 }
 
 /** The arguments that come before matchd's own. A compiled binary needs none. */
-function selfArguments(): string[] {
+export function selfArguments(): string[] {
   const { Deno, Bun } = globalThis as {
     Deno?: { mainModule: string; build: { standalone?: boolean } };
     Bun?: { main: string };

@@ -1,6 +1,7 @@
 /** The way by which Bun's and Deno's `fetch` and `WebSocket`, which take no look-up function, reach the target. */
-import { connectByName } from "./connect.ts";
 import type { Current } from "../target.ts";
+import { connectByName } from "./connect.ts";
+import { requirePassword } from "./gateway.ts";
 import { FAILURE_HEADER } from "./http_relay.ts";
 import { ProxyServer } from "./proxy_server.ts";
 
@@ -18,9 +19,9 @@ export class FetchProxy {
   }
 
   url(scheme: "http" | "socks5h"): string {
-    this.#server ??= new ProxyServer({
-      password: this.#password,
-      connect: (host, port) => connectByName(this.#current(), host, port),
+    this.#server ??= new ProxyServer(async (wish, opened) => {
+      requirePassword(wish, this.#password);
+      return { socket: await opened(connectByName(this.#current(), wish.host, wish.port)) };
     });
     return `${scheme}://${this.#generation}:${this.#password}@127.0.0.1:${this.#server.port}`;
   }

@@ -1,18 +1,36 @@
 /** What the proxy's two protocols have in common. */
 import type { Socket } from "node:net";
+import { sameSecret, utf8 } from "../../dns/bytes.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 
-/** What makes one proxy differ from another. */
-export interface Route {
-  /** A web page can send to loopback too, but cannot know this. */
-  readonly password: string;
-  connect(host: string, port: number): Socket;
+/** A connection that a client asks for. */
+export interface Wish {
+  readonly host: string;
+  readonly port: number;
+  /** False for a plain HTTP request. */
+  readonly isTunnel: boolean;
+  readonly client: Socket;
+  readonly password: string | undefined;
 }
 
-export interface Gateway {
-  admits(password: string | undefined): boolean;
-  /** Resolves once connected. */
-  connect(host: string, port: number): Promise<Socket>;
+export interface Link {
+  readonly socket: Socket;
+  /** Set when the socket leads to another HTTP proxy: the header lines that this one wants. */
+  readonly proxyHeaders?: string;
+}
+
+/** What makes one proxy differ from another. It hands its new socket to `opened`, which resolves on connection. */
+export type Route = (wish: Wish, opened: (socket: Socket) => Promise<Socket>) => Promise<Link>;
+
+export type Gateway = (wish: Wish) => Promise<Link>;
+
+export const NOT_ADMITTED = "EAUTH";
+
+/** Throws unless the client gave this password. A web page can send to loopback too, but cannot know it. */
+export function requirePassword({ password }: Wish, right: string): void {
+  if (!sameSecret(utf8(password ?? ""), utf8(right))) {
+    throw Object.assign(new Error("wrong password"), { code: NOT_ADMITTED });
+  }
 }
 
 /** Such as `ENOTFOUND` or `ECONNREFUSED`. */

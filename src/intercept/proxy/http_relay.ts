@@ -1,7 +1,7 @@
 /** One client of an HTTP proxy: a tunnel after CONNECT, or plain requests that may each be for another host. */
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import { failureCode, type Gateway, splice } from "./gateway.ts";
+import { failureCode, type Gateway, type Link, NOT_ADMITTED, splice } from "./gateway.ts";
 import { RequestStream } from "./request_stream.ts";
 
 /** On the proxy's own 502: the error's code and the host. */
@@ -17,10 +17,9 @@ export class HttpRelay {
   readonly #gateway: Gateway;
   readonly #requests = new RequestStream();
   /** The kept connections, by host and port. */
-  readonly #servers = new Map<string, Socket>();
+  readonly #links = new Map<string, Link>();
   /** Where the last request went. */
   #server: Socket | undefined;
-  #admitted: string | undefined;
   /** While a connection is being made, and for good once this is a tunnel or has refused. */
   #isHeld = false;
   #clientIsDone = false;
@@ -48,8 +47,8 @@ export class HttpRelay {
 
   /** The connection in use may be in the middle of a response, so it stays until the next request. */
   forget(): void {
-    for (const server of this.#servers.values()) if (server !== this.#server) server.destroy();
-    this.#servers.clear();
+    for (const { socket } of this.#links.values()) if (socket !== this.#server) socket.destroy();
+    this.#links.clear();
   }
 
   #pump(): void {
@@ -70,43 +69,36 @@ export class HttpRelay {
     this.#client.off("data", this.receive).resume().end(`${head}\r\n\r\n${reason}\n`);
   }
 
-  #admits(head: string): boolean {
-    const credentials = AUTHORIZATION.exec(head)?.[1] ?? "";
-    if (credentials === this.#admitted) return true;
-    if (!this.#gateway.admits(Buffer.from(credentials, "base64").toString().split(":")[1])) return false;
-    this.#admitted = credentials;
-    return true;
-  }
-
   #begin(head: string): void {
     const [line, method, host, port = method ? "80" : "443", path = "/", version] = REQUEST_LINE.exec(head) ?? [];
     if (!line || Number(port) > 0xffff) {
       return this.#refuse("400 Bad Request", "This is a proxy: send CONNECT, or a whole http:// URL");
     }
-    if (!this.#admits(head)) {
-      return this.#refuse(
-        "407 Proxy Authentication Required",
-        "This proxy needs its password",
-        'proxy-authenticate: Basic realm="matchd"\r\n',
-      );
-    }
+    const headers = head.slice(line.length).replace(PROXY_HEADERS, "");
+    const send = ({ socket, proxyHeaders }: Link): void => {
+      const start = proxyHeaders === undefined
+        ? `${method} ${path[0] === "/" ? "" : "/"}${path} ${version}`
+        : line + proxyHeaders;
+      socket.write(start + headers, "latin1");
+    };
     if (!method) {
-      return this.#connect(host, port, (server) => {
-        this.#client.write("HTTP/1.1 200 OK\r\n\r\n");
-        this.#becomeTunnel(server);
+      return this.#connect(head, host, port, true, (link) => {
+        // Another proxy gives the client its own word.
+        if (link.proxyHeaders === undefined) this.#client.write("HTTP/1.1 200 OK\r\n\r\n");
+        else send(link);
+        this.#becomeTunnel(link.socket);
       });
     }
-    const request = `${method} ${path[0] === "/" ? "" : "/"}${path} ${version}${
-      head.slice(line.length).replace(PROXY_HEADERS, "")
-    }`;
-    this.#mayUpgrade = /\r\nupgrade:/i.test(head);
+    this.#mayUpgrade = /\r\nupgrade:/i.test(headers);
     const key = `${host.toLowerCase()}:${port}`;
-    const kept = this.#servers.get(key);
-    if (kept !== this.#server) this.#leaveServer();
-    if (kept) return void (this.#server = kept).write(request, "latin1");
-    this.#connect(host, port, (server) => {
-      this.#keep(key, this.#server = server);
-      server.write(request, "latin1");
+    const kept = this.#links.get(key);
+    if (kept?.socket !== this.#server) this.#leaveServer();
+    this.#server = kept?.socket;
+    if (kept) return send(kept);
+    this.#connect(head, host, port, false, (link) => {
+      this.#server = link.socket;
+      this.#keep(key, link);
+      send(link);
       this.#isHeld = false;
       this.#client.resume();
       this.#pump();
@@ -116,15 +108,20 @@ export class HttpRelay {
   #leaveServer(): void {
     const left = this.#server;
     this.#server = undefined;
-    if (left && ![...this.#servers.values()].includes(left)) left.destroy();
+    if (left && ![...this.#links.values()].some(({ socket }) => socket === left)) left.destroy();
   }
 
-  #connect(host: string, port: string, onConnected: (server: Socket) => void): void {
+  #connect(head: string, host: string, port: string, isTunnel: boolean, onConnected: (link: Link) => void): void {
+    const password = Buffer.from(AUTHORIZATION.exec(head)?.[1] ?? "", "base64").toString().split(":")[1];
     this.#isHeld = true;
-    this.#gateway.connect(host.replace(/^\[(.*)\]$/, "$1"), Number(port)).then(
-      (server) => this.#client.destroyed ? void server.destroy() : onConnected(server),
+    this.#gateway({ host, port: Number(port), isTunnel, client: this.#client, password }).then(
+      (link) => this.#client.destroyed ? void link.socket.destroy() : onConnected(link),
       (error) => {
         const code = failureCode(error);
+        if (code === NOT_ADMITTED) {
+          const challenge = 'proxy-authenticate: Basic realm="matchd"\r\n';
+          return this.#refuse("407 Proxy Authentication Required", "This proxy needs its password", challenge);
+        }
         this.#refuse(
           "502 Bad Gateway",
           `matchd could not connect to ${host}:${port}: ${code}`,
@@ -134,7 +131,8 @@ export class HttpRelay {
     );
   }
 
-  #keep(key: string, server: Socket): void {
+  #keep(key: string, link: Link): void {
+    const server = link.socket;
     const onData = (chunk: Buffer): void => {
       // A server that speaks out of turn is about to close.
       if (server !== this.#server) return void server.destroy();
@@ -147,12 +145,12 @@ export class HttpRelay {
     // The client must see its connection end as it would without a proxy, since that may be what ends a response.
     const onEnd = (): void => void server.destroy();
     server.on("data", onData).on("drain", () => this.#client.resume()).on("end", onEnd).on("close", () => {
-      if (this.#servers.get(key) === server) this.#servers.delete(key);
+      if (this.#links.get(key) === link) this.#links.delete(key);
       if (server !== this.#server) return;
       this.#isHeld = true;
       this.#client.end(() => this.#client.destroy());
     });
-    this.#servers.set(key, server);
+    this.#links.set(key, link);
   }
 
   #becomeTunnel(server: Socket): void {

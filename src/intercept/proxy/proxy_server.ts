@@ -1,6 +1,5 @@
 /** A proxy on loopback that speaks HTTP and SOCKS5 on one port. It never looks inside TLS. */
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
-import { sameSecret, utf8 } from "../../dns/bytes.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { MAX_CONNECTIONS } from "../../runtime/streams.ts";
 import type { Gateway, Route } from "./gateway.ts";
@@ -14,16 +13,13 @@ export class ProxyServer {
   readonly #relays = new Set<HttpRelay>();
 
   /** It listens when this returns, because `new WebSocket()` cannot wait. Neither it nor its sockets keep a process alive. */
-  constructor({ password, connect }: Route) {
-    const gateway: Gateway = {
-      admits: (given) => sameSecret(utf8(given ?? ""), utf8(password)),
-      connect: (host, port) =>
-        new Promise((resolve, reject) => {
-          const socket = this.#own(connect(host, port));
-          socket.once("connect", () => resolve(socket)).once("error", reject).once("close", () =>
-            reject(new Error("closed")));
-        }),
-    };
+  constructor(route: Route) {
+    const opened = (socket: Socket): Promise<Socket> =>
+      new Promise((resolve, reject) => {
+        this.#own(socket).once("connect", () => resolve(socket)).once("error", reject);
+        socket.once("close", () => reject(new Error("closed")));
+      });
+    const gateway: Gateway = (wish) => route({ ...wish, host: wish.host.replace(/^\[(.*)\]$/, "$1") }, opened);
     this.#server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
       this.#own(client).once("data", (first: Uint8Array) => {
         if (first[0] === SOCKS_VERSION) return void serveSocks(client, first, gateway);

@@ -2,7 +2,7 @@
 import type { Socket } from "node:net";
 import { printIp } from "../../dns/address.ts";
 import { concat, readU16 } from "../../dns/bytes.ts";
-import { failureCode, type Gateway, splice } from "./gateway.ts";
+import { failureCode, type Gateway, NOT_ADMITTED, splice } from "./gateway.ts";
 
 export const SOCKS_VERSION = 5;
 const METHOD = { PASSWORD: 2, NONE_ACCEPTABLE: 0xff } as const;
@@ -11,7 +11,7 @@ const CONNECT = 1;
 const ADDRESS = { IPV4: 1, NAME: 3, IPV6: 4 } as const;
 const REPLY = { SUCCEEDED: 0, NOT_SUPPORTED: 7 } as const;
 /** SOCKS has no word for a failed look-up, so "host unreachable" and "TTL expired" are kept for the two kinds. */
-const FAILURES: Readonly<Record<string, number>> = { ENOTFOUND: 4, EAI_AGAIN: 6, ECONNREFUSED: 5 };
+const FAILURES: Readonly<Record<string, number>> = { ENOTFOUND: 4, EAI_AGAIN: 6, ECONNREFUSED: 5, [NOT_ADMITTED]: 2 };
 const NETWORK_UNREACHABLE = 3;
 
 function reply(code: number): Uint8Array {
@@ -41,7 +41,7 @@ export async function serveSocks(client: Socket, first: Uint8Array, gateway: Gat
   }
   client.write(Uint8Array.of(SOCKS_VERSION, METHOD.PASSWORD));
   const [, , password] = [await take(1), await takeCounted(), await takeCounted()];
-  if (!gateway.admits(String.fromCharCode(...password))) return refuse(Uint8Array.of(PASSWORD_VERSION, 1));
+  // Whether the password is needed can depend on the host, so a wrong one is refused once that is known.
   client.write(Uint8Array.of(PASSWORD_VERSION, 0));
 
   const [, command, , kind] = await take(4);
@@ -51,7 +51,12 @@ export async function serveSocks(client: Socket, first: Uint8Array, gateway: Gat
   const port = readU16(await take(2), 0);
   if (command !== CONNECT) return refuse(reply(REPLY.NOT_SUPPORTED));
   try {
-    const server = await gateway.connect(host.replace(/^\[(.*)\]$/, "$1"), port);
+    const wish = { host, port, isTunnel: true, client, password: String.fromCharCode(...password) };
+    const { socket: server, proxyHeaders } = await gateway(wish);
+    if (proxyHeaders !== undefined) {
+      server.destroy();
+      return refuse(reply(REPLY.NOT_SUPPORTED));
+    }
     client.off("data", collect).off("end", giveUp).write(reply(REPLY.SUCCEEDED));
     splice(client, server, buffered);
   } catch (error) {

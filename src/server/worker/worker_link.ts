@@ -83,6 +83,7 @@ export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: H
     reload: remote("reload"),
     reset: remote("reset"),
     keyNames: remote("keyNames"),
+    claims: remote("claims"),
     history: async (filter) =>
       remains
         ? { ...remains.history, entries: remains.history.entries.filter(compileFilter(filter)) }

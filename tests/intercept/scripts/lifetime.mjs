@@ -165,7 +165,11 @@ check("the proxy is on loopback, refuses whoever lacks its password, and ends wi
       await reply(`CONNECT a.shop.test:${port} HTTP/1.1\r\nproxy-authorization: Basic MDo=\r\n\r\n`),
       /^HTTP\/1.1 407/,
     );
-    assert.equal(await reply("\x05\x01\x02\x01\x010\x01x"), "\x05\x02\x01\x01");
+    const notAllowed = "\x05\x02\x01\x00\x05\x02";
+    assert.equal(
+      (await reply("\x05\x01\x02\x01\x010\x01x\x05\x01\x00\x03\x0ba.shop.test\x00\x50")).slice(0, 6),
+      notAllowed,
+    );
   }
   await mock.close();
   assert.deepEqual(listeningPorts().filter((address) => added.includes(address)), []);

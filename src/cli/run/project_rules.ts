@@ -1,0 +1,39 @@
+/** The rules of `matchd run`. */
+import { dirname, join, relative } from "node:path";
+import process from "node:process";
+import { readHosts } from "../../formats/records/hosts.ts";
+import { Reader } from "../../formats/tree/reader.ts";
+import type { RuleDefinition } from "../../model/definitions.ts";
+import { fileExists } from "../../runtime/files.ts";
+import { loadSource } from "../../server/load.ts";
+import { DefinitionError } from "../../text/problems.ts";
+
+const PROJECT_FILE = "matchd.yml";
+
+/** The nearest up to the repository's root. Outside a repository, a file further up could be anyone's. */
+export function nearestProjectFile(): string | undefined {
+  const folders = [process.cwd()];
+  while (!fileExists(join(folders.at(-1)!, ".git"))) {
+    const parent = dirname(folders.at(-1)!);
+    if (parent === folders.at(-1)) {
+      folders.length = 1;
+      break;
+    }
+    folders.push(parent);
+  }
+  const file = folders.map((folder) => join(folder, PROJECT_FILE)).find(fileExists);
+  return file && relative(process.cwd(), file);
+}
+
+/** The machine's hosts file, which a look-up that goes to matchd would otherwise miss. Its bad lines are passed over. */
+export function machineHosts(): RuleDefinition[] {
+  const file = process.platform === "win32" ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : "/etc/hosts";
+  try {
+    return readHosts(new Reader(loadSource(file))).filter(({ match }) =>
+      match.kind === "exact" && match.name !== "localhost"
+    );
+  } catch (error) {
+    if (error instanceof DefinitionError) return [];
+    throw error;
+  }
+}

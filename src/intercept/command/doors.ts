@@ -1,0 +1,125 @@
+/**
+ * The ways out of a network namespace: a Unix socket for each, since files are the one thing that both sides see.
+ * `openDoors` runs outside, and `serveInside` in a process within.
+ */
+import { connect, createServer, type Server, type Socket } from "node:net";
+import { join } from "node:path";
+import { copy } from "../../dns/bytes.ts";
+import { Deframer, frame } from "../../dns/wire/framing.ts";
+import { DNS_PORT, type Endpoint } from "../../model/endpoint.ts";
+import { later } from "../../runtime/clock.ts";
+import { pickSockets } from "../../runtime/detect.ts";
+import { bind } from "../../runtime/streams.ts";
+import { splice } from "../proxy/gateway.ts";
+
+export interface Doors {
+  /** Where the Unix sockets are. */
+  readonly folder: string;
+  /** The TCP ports of the machine's loopback that are reached under the same number inside. */
+  readonly ports: readonly number[];
+}
+
+/** How long the replies to a datagram are awaited, in milliseconds. No client waits longer. */
+const REPLIES_WITHIN = 30_000;
+const NOTHING = new Uint8Array(0);
+const LOOPBACK = [{ address: "127.0.0.1", family: 4 }, { address: "::1", family: 6 }];
+
+function joinTo(client: Socket, server: Socket): void {
+  server.on("error", () => client.destroy()).once("connect", () => splice(client, server, NOTHING));
+}
+
+function onMessages(socket: Socket, handle: (message: Uint8Array) => void): Socket {
+  const deframer = new Deframer();
+  return socket.on("error", () => {}).on("data", (chunk: Uint8Array) => {
+    deframer.push(chunk);
+    for (let message; (message = deframer.next());) handle(copy(message));
+  });
+}
+
+/** One stream stands for one client's UDP socket, so that the server still sees UDP, with its limits and its faults. */
+function relayDatagrams(stream: Socket, server: Endpoint): void {
+  const onMessage = (bytes: Uint8Array): void => void stream.write(frame([bytes]));
+  const opening = pickSockets().openUdp({ ip: server.ip, port: 0, peer: server, onMessage }).catch(() =>
+    void stream.destroy()
+  );
+  onMessages(stream, (bytes) => opening.then((socket) => socket?.send(bytes, server.port, server.ip)));
+  stream.on("end", () => stream.destroy()).on("close", () => opening.then((socket) => socket?.close()));
+}
+
+/** `onInside` is called when the process within is ready. It ends when the returned function is called, or this process dies. */
+export async function openDoors({ folder, ports }: Doors, server: Endpoint, onInside: () => void): Promise<() => void> {
+  const [servers, sockets] = [[] as Server[], new Set<Socket>()];
+  const open = (name: string, accept: (socket: Socket) => void): Promise<void> =>
+    new Promise((resolve, reject) => {
+      const door = createServer({ allowHalfOpen: true }, (socket) => {
+        sockets.add(socket.on("error", () => {}).on("close", () => sockets.delete(socket)));
+        accept(socket);
+      });
+      servers.push(door.on("error", reject).listen(join(folder, name), resolve));
+    });
+  const toLoopback = (port: number) => (client: Socket): void =>
+    joinTo(
+      client,
+      connect({
+        host: "localhost",
+        port,
+        allowHalfOpen: true,
+        noDelay: true,
+        autoSelectFamily: true,
+        lookup: (_name, _options, done) => void Promise.resolve().then(() => done(null, LOOPBACK)),
+      }),
+    );
+  await Promise.all([
+    open("life", onInside),
+    open("udp", (stream) => relayDatagrams(stream, server)),
+    open(String(DNS_PORT), toLoopback(server.port)),
+    ...ports.map((port) => open(String(port), toLoopback(port))),
+  ]);
+  return () => {
+    for (const door of servers) door.close();
+    for (const socket of sockets) socket.destroy();
+  };
+}
+
+/** Streams to the outside beyond this many are closed, the oldest first. Resolvers take a new port for every look-up. */
+const MAX_STREAMS = 256;
+
+async function serveDatagrams(folder: string): Promise<void> {
+  const streams = new Map<string, Socket>();
+  const streamFor = (ip: string, port: number): Socket => {
+    const key = `${ip} ${port}`;
+    const known = streams.get(key);
+    if (known && !known.destroyed) return known;
+    const stream = onMessages(connect(join(folder, "udp")), (reply) => socket.send(reply, port, ip));
+    const timer = later(REPLIES_WITHIN, () => stream.destroy());
+    stream.on("close", () => {
+      timer.cancel();
+      if (streams.get(key) === stream) streams.delete(key);
+    });
+    streams.set(key, stream);
+    if (streams.size > MAX_STREAMS) streams.values().next().value!.destroy();
+    return stream;
+  };
+  const socket = await pickSockets().openUdp({
+    ip: "127.0.0.1",
+    port: DNS_PORT,
+    onMessage: (bytes, port, ip) => void streamFor(ip, port).write(frame([bytes])),
+  });
+}
+
+/** Resolves when the outside has gone. */
+export async function serveInside({ folder, ports }: Doors, onReady: () => void): Promise<void> {
+  await serveDatagrams(folder);
+  for (const port of [DNS_PORT, ...ports]) {
+    const accept = (client: Socket): void =>
+      joinTo(client, connect({ path: join(folder, String(port)), allowHalfOpen: true }));
+    const listen = (ip: string): Promise<unknown> =>
+      bind(createServer({ allowHalfOpen: true, noDelay: true }, accept), { ip, port });
+    await listen("127.0.0.1");
+    // The kernel may have no IPv6.
+    await listen("::1").catch(() => {});
+  }
+  await new Promise((resolve) =>
+    connect(join(folder, "life"), onReady).on("error", () => {}).on("close", resolve).resume()
+  );
+}

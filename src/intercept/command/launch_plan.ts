@@ -1,0 +1,14 @@
+import type { Environment } from "./outer_proxy.ts";
+
+/** How to start a command so that it asks a server. */
+export interface LaunchPlan {
+  readonly command: readonly string[];
+  readonly environment: Environment;
+  /** Asked once the process has ended: why the command itself was never started, if that is so. */
+  failure(): string | undefined;
+  close(): Promise<void>;
+}
+
+export function withoutProxies(environment: Environment): Environment {
+  return Object.fromEntries(Object.entries(environment).filter(([name]) => !/^(https?|all|no)_proxy$/i.test(name)));
+}
