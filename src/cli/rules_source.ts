@@ -6,7 +6,8 @@ import { readFile } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
 import type { Configuration } from "./configuration.ts";
 
-const BUILT_IN = [{ match: "*.test", respond: ["127.0.0.1", "::1"] }];
+/** With TTL 0, a caching resolver does not hide the rules that replace these. */
+const BUILT_IN = { ttl: 0, rules: [{ match: "*.test", respond: ["127.0.0.1", "::1"] }] };
 
 export function loadRules(
   { registryFiles, isBuiltIn }: Pick<Configuration, "registryFiles" | "isBuiltIn">,

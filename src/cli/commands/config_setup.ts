@@ -34,6 +34,10 @@ local_zones: [test]
 const REGISTRY_TEXT = `# The rules of matchd. The first that matches a query's name and type answers it.
 # "matchd check" finds mistakes, and "matchd explain NAME" shows which rule answers.
 version: 1
+
+# No resolver keeps an answer, so an edit shows at once.
+ttl: 0
+
 rules:
   - match: app.test
     respond: [127.0.0.1, "::1"]
