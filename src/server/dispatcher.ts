@@ -12,6 +12,7 @@ import { isOrdinary, sizeLimit, writeMessages } from "../rules/write_out.ts";
 import { later, type Timer } from "../runtime/clock.ts";
 import { messageOf } from "../text/errors.ts";
 import type { Forwarder } from "./forward/forwarder.ts";
+import { Tracers } from "./forward/tracers.ts";
 import type { Exchange, Journal } from "./history/journal.ts";
 import type { Recorder } from "./history/recorder.ts";
 import { answerSigned } from "./signed.ts";
@@ -35,6 +36,7 @@ export class Dispatcher {
   readonly #journal: Journal | undefined;
   readonly #recorder: Recorder | undefined;
   readonly #delayed = new Map<Timer, () => void>();
+  readonly #tracers = new Tracers();
   #closed = false;
 
   constructor(rules: RuleSet, forwarder: Forwarder, journal?: Journal, recorder?: Recorder) {
@@ -71,7 +73,7 @@ export class Dispatcher {
         query.rejected = { rcode: RCODE.SERVFAIL, reason: "forwarding loop" };
       }
       if (query.signed) query.bytes = copy(bytes);
-      const answer = query.signed ? undefined : resolution.run();
+      const answer = query.signed ? undefined : this.#tracers.answer(resolution) ?? resolution.run();
       if (answer !== undefined && !(answer instanceof Promise)) {
         if (exchange === undefined && resolution.isFixed(answer)) this.rules.kept.keep(query, answer);
         return this.#send(resolution, answer, exchange);
@@ -141,6 +143,7 @@ export class Dispatcher {
 
   close(): void {
     this.#closed = true;
+    this.#tracers.close();
     for (const [timer, resolve] of this.#delayed) {
       timer.cancel();
       resolve();
