@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve as resolvePath } from "node:path";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
@@ -12,7 +12,7 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const SEED = { seed: 20261221 };
 
 const PATH = `${process.env.PATH}:/usr/sbin`;
-const has = (tool) => PATH.split(":").some((folder) => existsSync(join(folder, tool)));
+const has = (tool) => PATH.split(":").some((folder) => existsSync(resolvePath(folder, tool)));
 
 /** `body` gets `defer`, whose clean-ups run in reverse. A test that needs a missing tool is skipped, but fails in CI. */
 export function test(name, body, needs = []) {
