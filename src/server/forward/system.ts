@@ -7,9 +7,21 @@ import { messageOf } from "../../text/errors.ts";
 import { cleanText } from "../../text/text_file.ts";
 import type { Warn } from "../throttle.ts";
 
+/** On Windows a runtime that finds no server reports 127.0.0.1 alone, whether or not anything listens there. */
+export function reportedResolvers(listed: readonly string[], warn: Warn): Endpoint[] {
+  if (listed.length === 1 && listed[0] === "127.0.0.1") {
+    warn(
+      'The resolver "system" is empty, because the runtime reports only 127.0.0.1, as it does when it finds none: ' +
+        'name a resolver that "ipconfig /all" lists, or use none',
+    );
+    return [];
+  }
+  return parseResolvConf(listed.map((server) => `nameserver ${server}\n`).join(""));
+}
+
 export function systemResolvers(resolvConf: string | undefined, warn: Warn): Endpoint[] {
   const listed = resolvConf === undefined ? systemNameServers() : undefined;
-  if (listed) return parseResolvConf(listed.map((server) => `nameserver ${server}\n`).join(""));
+  if (listed) return reportedResolvers(listed, warn);
   const file = resolvConf ?? "/etc/resolv.conf";
   try {
     const endpoints = parseResolvConf(cleanText(readFile(file)));

@@ -1,7 +1,13 @@
 /** Turns the endpoints and `system` of a resolver list into upstreams, and keeps this server out of them. */
 import { isLoopback } from "../../dns/address.ts";
 import type { RuleDefinition } from "../../model/definitions.ts";
-import { type Endpoint, isEncrypted, printEndpoint, type Upstream as UpstreamSpec } from "../../model/endpoint.ts";
+import {
+  DNS_PORT,
+  type Endpoint,
+  isEncrypted,
+  printEndpoint,
+  type Upstream as UpstreamSpec,
+} from "../../model/endpoint.ts";
 import type { Settings } from "../../model/settings.ts";
 import { now } from "../../runtime/clock.ts";
 import { ownAddresses } from "../../runtime/host.ts";
@@ -15,6 +21,9 @@ import { Upstream } from "./upstream.ts";
 /** A laptop changes networks, so the system's settings are read again after this many milliseconds. */
 const SYSTEM_REFRESH = 5000;
 
+/** In a container, port 53 of this address is translated to Docker's resolver before any socket sees it. */
+const DOCKER_RESOLVER = "127.0.0.11";
+
 function isWildcardAddress(ip: string): boolean {
   return ip === "0.0.0.0" || ip === "::";
 }
@@ -25,6 +34,7 @@ function reaches(target: Endpoint, listener: Endpoint): boolean {
   if (!isWildcardAddress(listener.ip)) {
     return target.ip === listener.ip || (isWildcardAddress(target.ip) && isLoopback(listener.ip));
   }
+  if (target.ip === DOCKER_RESOLVER && target.port === DNS_PORT) return false;
   const sameFamily = listener.ip === "::" || !target.ip.includes(":");
   return sameFamily && (isLoopback(target.ip) || isWildcardAddress(target.ip) || ownAddresses().includes(target.ip));
 }

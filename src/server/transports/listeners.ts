@@ -44,15 +44,17 @@ async function listenUdp(sockets: Sockets, { ip, port }: Endpoint, dispatcher: D
   return socket = await sockets.openUdp({ ip, port, onMessage });
 }
 
-/** One for each protocol, without repeats. A socket on `::` takes IPv4 as well, so it stands in for `0.0.0.0`. */
+/** One for each protocol, without repeats. */
 export function expandProtocols(endpoints: readonly Endpoint[]): Endpoint[] {
   const all = endpoints.flatMap((endpoint) =>
     (endpoint.protocol ? [endpoint.protocol] : ["udp", "tcp"] as const).map((protocol) => ({ ...endpoint, protocol }))
   );
-  const byName = new Map(all.map((endpoint) => [printEndpoint(endpoint), endpoint]));
-  return [...byName.values()].filter((endpoint) =>
-    endpoint.ip !== "0.0.0.0" || !byName.has(printEndpoint({ ...endpoint, ip: "::" }))
-  );
+  return [...new Map(all.map((endpoint) => [printEndpoint(endpoint), endpoint])).values()];
+}
+
+/** Whether the list has the same protocol and port on another address. */
+function isAlsoOn(ip: string, endpoint: Endpoint, all: readonly Endpoint[]): boolean {
+  return all.some((other) => printEndpoint(other) === printEndpoint({ ...endpoint, ip }));
 }
 
 export class Listeners {
@@ -87,12 +89,14 @@ export class Listeners {
   ): Promise<boolean> {
     let freePort = 0;
     for (const endpoint of endpoints) {
+      if (endpoint.ip === "0.0.0.0" && isAlsoOn("::", endpoint, endpoints)) continue;
       const shares = endpoint.port === 0 && !isEncrypted(endpoint);
       try {
-        const listener = await this.#listen(shares ? { ...endpoint, port: freePort } : endpoint, credentials);
-        this.#open.push(listener);
-        this.endpoints.push({ ...endpoint, port: listener.port });
-        if (shares) freePort = listener.port;
+        const wanted = shares ? { ...endpoint, port: freePort } : endpoint;
+        const port = endpoint.ip === "::" && isAlsoOn("0.0.0.0", endpoint, endpoints)
+          ? await this.#addBothFamilies(wanted, credentials)
+          : await this.#add(wanted, credentials);
+        if (shares) freePort = port;
       } catch (error) {
         if (shares && mayRetry && errorCode(error) === "EADDRINUSE") return false;
         if (!endpoint.optional || !NO_SUCH_ADDRESS.includes(errorCode(error) ?? "")) {
@@ -102,6 +106,27 @@ export class Listeners {
       }
     }
     return true;
+  }
+
+  /** Gives the port. */
+  async #add(endpoint: Endpoint, credentials: Credentials | undefined): Promise<number> {
+    const listener = await this.#listen(endpoint, credentials);
+    this.#open.push(listener);
+    this.endpoints.push({ ...endpoint, port: listener.port });
+    return listener.port;
+  }
+
+  /** A socket on `::` takes IPv4 too on some systems, and it shows that by clashing with ours on `0.0.0.0`. */
+  async #addBothFamilies(endpoint: Endpoint, credentials: Credentials | undefined): Promise<number> {
+    const port = await this.#add({ ...endpoint, ip: "0.0.0.0" }, credentials);
+    try {
+      return await this.#add({ ...endpoint, port }, credentials);
+    } catch (error) {
+      if (errorCode(error) !== "EADDRINUSE") throw error;
+      this.endpoints.pop();
+      await this.#open.pop()!.close();
+      return await this.#add({ ...endpoint, port }, credentials);
+    }
   }
 
   #listen(endpoint: Endpoint, credentials: Credentials | undefined): Promise<Listener> {
