@@ -12,9 +12,11 @@ import {
   writeFileSync,
 } from "node:fs";
 import { homedir } from "node:os";
+import process from "node:process";
 import { concat } from "../dns/bytes.ts";
 import { messageOf } from "../text/errors.ts";
 import { MAX_FILE_SIZE, TOO_LARGE } from "../text/limits.ts";
+import { RUNTIME } from "./detect.ts";
 import { errorCode } from "./sockets.ts";
 
 const REASONS: Record<string, string> = {
@@ -31,8 +33,13 @@ export function fileErrorReason(error: unknown): string {
   return REASONS[errorCode(error) ?? ""] ?? messageOf(error);
 }
 
+/** Bun's `homedir()` does not see a change to HOME. */
+function homeFolder(): string {
+  return (RUNTIME === "bun" && process.platform !== "win32" && process.env.HOME) || homedir();
+}
+
 export function expandHome(path: string): string {
-  return /^~([/\\]|$)/.test(path) ? homedir() + path.slice(1) : path;
+  return /^~([/\\]|$)/.test(path) ? homeFolder() + path.slice(1) : path;
 }
 
 /** Writes some of the bytes without holding up the thread, and gives how many. */
