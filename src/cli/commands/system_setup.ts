@@ -1,70 +1,80 @@
-import { hostAndPort } from "../../dns/address.ts";
-import { parseName } from "../../dns/name.ts";
-import { DNS_PORT, type Endpoint, isEncrypted } from "../../model/endpoint.ts";
+import { resolve } from "node:path";
+import process from "node:process";
+import { hostAndPort, isLoopback } from "../../dns/address.ts";
+import { expandHome } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
-import { quote } from "../../text/errors.ts";
-import { asUsage, type Command, EXIT, UsageError } from "../command.ts";
-import { say } from "../output.ts";
-import { serverEndpoint } from "../running_server.ts";
+import { type Command, EXIT, flagValue, type Invocation, UsageError } from "../command.ts";
+import { dotDirOf } from "../configuration.ts";
+import { say, shellWord } from "../output.ts";
+import { loginSteps } from "../system/login_steps.ts";
+import { recipes } from "../system/recipes.ts";
+import { type Plan, planApply, planUndo } from "../system/resolved_plan.ts";
+import { hasResolved } from "../system/resolved_state.ts";
+import { routeFor } from "../system/resolved_steps.ts";
+import { indented, isRoot, runSteps, selfCommand } from "../system/shell.ts";
+import { domainOf, endpointOf, TARGET_FLAGS, useHomeOfSudoUser } from "../system/target.ts";
 
-function recipes(domain: string, { ip, port }: Endpoint): string {
-  const resolved = `/etc/systemd/resolved.conf.d/matchd-${domain}.conf`;
-  const dnsmasq = `/etc/NetworkManager/dnsmasq.d/matchd-${domain}.conf`;
-  const plugin = "/etc/NetworkManager/conf.d/matchd.conf";
-  return `These steps send names under .${domain} to matchd at ${hostAndPort(ip, port)}. Nothing has been changed.
+function printSteps(invocation: Invocation, domain: string): void {
+  const config = flagValue(invocation, "config");
+  const start = [...selfCommand(), "start", "--foreground", ...config ? ["-c", resolve(expandHome(config))] : []];
+  say(recipes(domain, endpointOf(invocation), loginSteps(start, dotDirOf(invocation))));
+}
 
-macOS
-  sudo mkdir -p /etc/resolver
-  printf 'nameserver ${ip}\\nport ${port}\\n' | sudo tee /etc/resolver/${domain}
-  Check: dscacheutil -q host -a name app.${domain}   (dig does not read /etc/resolver)
-  Undo:  sudo rm /etc/resolver/${domain}
+function printInstead(invocation: Invocation, domain: string): never {
+  printSteps(invocation, domain);
+  throw new ServerError("--apply and --undo need systemd-resolved, which is not running: take the steps above by hand");
+}
 
-Linux with systemd-resolved 246 or later
-  sudo mkdir -p /etc/systemd/resolved.conf.d
-  printf '[Resolve]\\nDNS=${hostAndPort(ip, port)}\\nDomains=~${domain}\\n' | sudo tee ${resolved}
-  sudo systemctl restart systemd-resolved
-  Check: resolvectl query app.${domain}
-  Undo:  sudo rm ${resolved} && sudo systemctl restart systemd-resolved
+/** `args` give the same plan to root, whatever its home and PATH are. */
+function carryOut({ steps, notes }: Plan, args: readonly string[], cure: string): void {
+  if (steps.length > 0) {
+    say(`The steps:\n${indented(steps)}`);
+    if (!isRoot()) {
+      const line = [...selfCommand(), "system-setup", ...args].map(shellWord).join(" ");
+      throw new ServerError(`These steps need root, so nothing has been changed. Run:\n  sudo ${line}`);
+    }
+    runSteps(steps, cure);
+  }
+  say(notes.join("\n"));
+}
 
-Linux with NetworkManager's dnsmasq
-  printf '[main]\\ndns=dnsmasq\\n' | sudo tee ${plugin}
-  echo 'server=/${domain}/${ip}#${port}' | sudo tee ${dnsmasq}
-  sudo systemctl restart NetworkManager
-  Check: getent hosts app.${domain}
-  Undo:  sudo rm ${plugin} ${dnsmasq} && sudo systemctl restart NetworkManager
+function apply(invocation: Invocation, domain: string): void {
+  if (!hasResolved()) printInstead(invocation, domain);
+  const { ip, port } = endpointOf(invocation);
+  if (!isLoopback(ip)) {
+    throw new ServerError(`systemd-resolved cannot reach ${ip} through matchd's link: put 127.0.0.1 first in listen`);
+  }
+  const server = hostAndPort(ip, port);
+  carryOut(
+    planApply(routeFor(domain), server),
+    [domain, "--apply", "--server", server],
+    `Mend that and try again, or take back the earlier steps with "matchd system-setup ${domain} --undo".`,
+  );
+}
 
-Windows, in PowerShell as administrator. Windows asks port ${DNS_PORT} only.
-  matchd restart --listen 127.0.0.1:${DNS_PORT}
-  Add-DnsClientNrptRule -Namespace ".${domain}" -NameServers "127.0.0.1"
-  Check: Resolve-DnsName app.${domain}
-  Undo:  Get-DnsClientNrptRule | Where-Object Namespace -eq ".${domain}" | ForEach-Object { Remove-DnsClientNrptRule -Name $_.Name -Force }
-
-Docker on Linux. A container asks port ${DNS_PORT} only, and reaches the host at the bridge's address.
-  bridge=$(docker network inspect bridge --format '{{(index .IPAM.Config 0).Gateway}}')
-  sudo matchd start --foreground --listen "$bridge:${DNS_PORT}" --registry ~/.matchd/registry.yml
-  Check: docker run --rm --dns "$bridge" alpine nslookup app.${domain}
-  Undo:  end that matchd, and leave out --dns
-
-Put "local_zones: [${domain}]" in the config, so that an unknown name is not sent back to the system's resolver.`;
+function undo(invocation: Invocation, domain: string): void {
+  const plan = process.platform === "linux" ? planUndo(routeFor(domain)) : printInstead(invocation, domain);
+  if (plan.steps.length === 0 && !hasResolved()) printInstead(invocation, domain);
+  carryOut(plan, [domain, "--undo"], "Mend that and try again.");
 }
 
 export const systemSetup: Command = {
-  summary: "Print the steps that send a domain (default test) to matchd, and how to undo them",
+  summary: "Print or take the steps that send a domain (default test) to matchd",
   operands: "[DOMAIN]",
-  flags: {},
+  flags: {
+    apply: { help: "Take the steps for systemd-resolved, as root" },
+    undo: { help: "Take back what --apply did" },
+    ...TARGET_FLAGS,
+  },
   example: "matchd system-setup test",
   run(invocation) {
-    const [given = "test"] = invocation.operands;
-    const domain = asUsage(() => parseName(given.replace(/^\*?\./, "")).toLowerCase());
-    // It goes into commands that are run as root.
-    if (!/^[a-z0-9][a-z0-9.-]*$/.test(domain)) {
-      throw new UsageError(`${quote(given)} is not a plain domain: write one such as test or app.test`);
-    }
-    const endpoint = serverEndpoint(invocation);
-    if (isEncrypted(endpoint) || endpoint.port === 0) {
-      throw new ServerError("The system's resolver needs plain DNS on a fixed port: add 127.0.0.1:15353 to listen");
-    }
-    say(recipes(domain, endpoint));
+    const { flags } = invocation;
+    if (flags.has("apply") && flags.has("undo")) throw new UsageError("--apply and --undo are opposites: keep one");
+    const domain = domainOf(invocation);
+    useHomeOfSudoUser();
+    if (flags.has("apply")) apply(invocation, domain);
+    else if (flags.has("undo")) undo(invocation, domain);
+    else printSteps(invocation, domain);
     return EXIT.OK;
   },
 };

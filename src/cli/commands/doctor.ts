@@ -1,0 +1,113 @@
+import { hostAndPort } from "../../dns/address.ts";
+import { type Endpoint, printEndpoint } from "../../model/endpoint.ts";
+import { DefinitionError } from "../../text/problems.ts";
+import { type Command, EXIT, type Invocation } from "../command.ts";
+import { configure, dotDirOf } from "../configuration.ts";
+import { runningServer } from "../daemon/state.ts";
+import { say } from "../output.ts";
+import { loadRules } from "../rules_source.ts";
+import { hasResolved, neededFallback, oldDropInFault, ownLinks, serversByLink } from "../system/resolved_state.ts";
+import { routeFor } from "../system/resolved_steps.ts";
+import { domainOf, endpointOf, TARGET_FLAGS, useHomeOfSudoUser } from "../system/target.ts";
+import { loops, traceLookup, whoAnswers } from "../system/trace.ts";
+
+interface Finding {
+  readonly ok: boolean;
+  readonly text: string;
+}
+
+const sound = (text: string): Finding => ({ ok: true, text });
+const fault = (text: string): Finding => ({ ok: false, text });
+
+function registryFault(invocation: Invocation, isUp: boolean): string | undefined {
+  if (invocation.flags.has("server")) return undefined;
+  if (isUp) {
+    const error = runningServer(dotDirOf(invocation))?.lastReloadError;
+    return error && `The registry is broken, so the old rules are still served. Mend it and save:\n${error}`;
+  }
+  try {
+    loadRules(configure(invocation));
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof DefinitionError)) throw error;
+    return `The config or the registry is broken, so matchd cannot start. Mend it:\n${error.message}`;
+  }
+}
+
+function routeCure(domain: string, { ip, port }: Endpoint): string {
+  if (!hasResolved()) return `Take the steps that "matchd system-setup ${domain}" prints.`;
+  const apply = `"sudo matchd system-setup ${domain} --apply"`;
+  const [routed] = serversByLink().get(routeFor(domain).link) ?? [];
+  if (routed === undefined) return `Run ${apply}.`;
+  if (routed !== ip && routed !== hostAndPort(ip, port)) return `They go to ${routed}: run ${apply} again.`;
+  return "systemd-resolved has the route, but programs do not ask it: " +
+    "link /etc/resolv.conf to /run/systemd/resolve/stub-resolv.conf.";
+}
+
+async function lookupFinding(domain: string, endpoint: Endpoint): Promise<Finding> {
+  switch (await traceLookup(printEndpoint(endpoint), domain)) {
+    case "answered":
+      return sound(`A fresh name under .${domain} reached matchd through the system's resolver`);
+    case "answer lost":
+      return fault(
+        "A fresh name reached matchd, but its answer was dropped on the way back: " +
+          `exempt .${domain} from the resolver's DNSSEC validation and rebinding protection.`,
+      );
+    case "strayed":
+      return fault(`Names under .${domain} are not routed to matchd. ${routeCure(domain, endpoint)}`);
+  }
+}
+
+async function loopFinding(domain: string, server: string): Promise<Finding> {
+  const elsewhere = domain.endsWith("com") ? "example.net" : "example.com";
+  const [inside, outside] = await Promise.all([loops(server, domain), loops(server, elsewhere)]);
+  if (outside) {
+    return fault(
+      "There is a loop: whatever matchd forwards comes back to it. " +
+        `Route only .${domain} to matchd, or name another upstream with "matchd restart --resolver IP".`,
+    );
+  }
+  if (!inside) return sound("Nothing that matchd forwards comes back to it");
+  return fault(
+    `There is a loop: a query under .${domain} that no rule answers is forwarded, and comes back. ` +
+      `Put "local_zones: [${domain}]" in the config and restart, or run "matchd restart --local-zone ${domain}".`,
+  );
+}
+
+async function* examine(invocation: Invocation, domain: string): AsyncGenerator<Finding> {
+  const endpoint = endpointOf(invocation);
+  const server = printEndpoint(endpoint);
+  const answerer = await whoAnswers(server, domain);
+  yield {
+    matchd: sound(`matchd answers at ${server}`),
+    nobody: fault(`Nothing answers at ${server}: run "matchd start".`),
+    another: fault(`Another program or an older matchd answers at ${server}: stop it, and run "matchd restart".`),
+  }[answerer];
+  for (const text of [registryFault(invocation, answerer === "matchd"), oldDropInFault()]) if (text) yield fault(text);
+  if (hasResolved() && ownLinks().length > 0 && neededFallback().length > 0) {
+    yield fault(
+      "Other names have no server, because systemd-resolved gives up FallbackDNS for matchd's link: " +
+        `run "sudo matchd system-setup ${domain} --apply" again.`,
+    );
+  }
+  if (answerer !== "matchd") return;
+  yield await lookupFinding(domain, endpoint);
+  yield await loopFinding(domain, server);
+}
+
+export const doctor: Command = {
+  summary: "Follow a look-up under a domain (default test) through the system's resolver, and say where it stops",
+  operands: "[DOMAIN]",
+  flags: TARGET_FLAGS,
+  example: "matchd doctor test",
+  async run(invocation) {
+    const domain = domainOf(invocation);
+    useHomeOfSudoUser();
+    let isSound = true;
+    for await (const { ok, text } of examine(invocation, domain)) {
+      say(`${ok ? "ok    " : "FAULT "} ${text.replaceAll("\n", "\n       ")}`);
+      isSound &&= ok;
+    }
+    return isSound ? EXIT.OK : EXIT.FAILED;
+  },
+};

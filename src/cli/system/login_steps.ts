@@ -1,0 +1,33 @@
+/** The steps that start the server when the user logs in. */
+import { shellWord } from "../output.ts";
+import { indented, writeStep } from "./shell.ts";
+
+const USER_UNIT = "~/.config/systemd/user/matchd.service";
+const AGENT = "~/Library/LaunchAgents/matchd.plist";
+
+function unitWord(word: string): string {
+  return JSON.stringify(word).replace(/[%$]/g, "$&$&");
+}
+
+function plistString(word: string): string {
+  return `<string>${word.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}</string>`;
+}
+
+/** `command` stays in the foreground, where a server registers in `dotDir` only if that is there. */
+export function loginSteps(command: readonly string[], dotDir: string): string {
+  const unit = ["[Service]", `ExecStart=${command.map(unitWord).join(" ")}`, "[Install]", "WantedBy=default.target"];
+  const agent = [
+    '<plist version="1.0"><dict><key>Label</key><string>matchd</string><key>RunAtLoad</key><true/>',
+    `<key>ProgramArguments</key><array>${command.map(plistString).join("")}</array>`,
+    "</dict></plist>",
+  ];
+  return `Starting matchd at login on Linux, as yourself
+${indented([`mkdir -p ~/.config/systemd/user ${shellWord(dotDir)}`, writeStep(USER_UNIT, unit)])}
+  matchd stop; systemctl --user enable --now matchd
+  Undo:  systemctl --user disable --now matchd && rm ${USER_UNIT}
+
+Starting matchd at login on macOS, as yourself
+${indented([`mkdir -p ~/Library/LaunchAgents ${shellWord(dotDir)}`, writeStep(AGENT, agent)])}
+  matchd stop; launchctl bootstrap gui/$(id -u) ${AGENT}
+  Undo:  launchctl bootout gui/$(id -u)/matchd && rm ${AGENT}`;
+}

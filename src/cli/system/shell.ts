@@ -1,0 +1,49 @@
+/** Asks the system's own tools, and runs steps with them. */
+import { spawnSync } from "node:child_process";
+import process from "node:process";
+import { ServerError } from "../../server/errors.ts";
+import { selfArguments } from "../daemon/launch.ts";
+import { shellWord } from "../output.ts";
+
+/** In milliseconds. D-Bus gives up after 25 s, and its message is better than ours. */
+const TOOL_TIMEOUT = 30_000;
+
+function spawnTool(program: string, args: readonly string[]): { ok: boolean; stdout: string; reason: string } {
+  const { status, stdout, stderr, error } = spawnSync(program, args, {
+    encoding: "utf8",
+    timeout: TOOL_TIMEOUT,
+    env: { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin`, LC_ALL: "C", SYSTEMD_COLORS: "0" },
+  });
+  return { ok: status === 0, stdout, reason: error?.message ?? stderr.trim() };
+}
+
+/** Undefined if the program is missing or fails. */
+export function outputOf(program: string, ...args: string[]): string | undefined {
+  const { ok, stdout } = spawnTool(program, args);
+  return ok ? stdout : undefined;
+}
+
+export function runSteps(steps: readonly string[], cure: string): void {
+  for (const step of steps) {
+    const { ok, reason } = spawnTool("/bin/sh", ["-c", step]);
+    if (!ok) throw new ServerError(`This step failed:\n  ${step}\n${reason}\n${cure}`);
+  }
+}
+
+export function isRoot(): boolean {
+  return process.geteuid?.() === 0;
+}
+
+/** This program by its full paths, since neither sudo nor a service manager has the user's PATH. */
+export function selfCommand(): string[] {
+  return [process.execPath, ...selfArguments()];
+}
+
+/** A step that writes a file. */
+export function writeStep(path: string, lines: readonly string[]): string {
+  return `printf '%s\\n' ${lines.map(shellWord).join(" \\\n    ")} > ${path}`;
+}
+
+export function indented(lines: readonly string[]): string {
+  return lines.map((line) => `  ${line}`).join("\n");
+}

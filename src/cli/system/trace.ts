@@ -1,0 +1,38 @@
+/** Follows fresh names to a server, with the help of its `Tracers`. */
+import { randomId } from "../../client/exchange.ts";
+import { send } from "../../client/query.ts";
+import { CLASS, TYPE } from "../../dns/protocol.ts";
+import { writeRequest } from "../../dns/wire/writer.ts";
+import { systemAddresses } from "../../runtime/system_dns.ts";
+import { TRACER_ADDRESS, tracerName, type TracerOrder } from "../../server/forward/tracers.ts";
+
+/** How often the name has arrived. Undefined from a server that does not count, and it rejects if there is none. */
+async function arrivals(server: string, order: TracerOrder, name: string): Promise<number | undefined> {
+  const question = { name: `${order}.${name}`, type: TYPE.TXT, class: CLASS.CH };
+  const { answers } = await send(writeRequest({ id: randomId(), flags: 0, question, additional: [] }), { server });
+  const count = /arrivals=(\d+)/.exec(String(answers[0]?.data))?.[1];
+  return count === undefined ? undefined : Number(count);
+}
+
+export async function whoAnswers(server: string, domain: string): Promise<"nobody" | "matchd" | "another"> {
+  try {
+    return await arrivals(server, "watch", tracerName(domain)) === undefined ? "another" : "matchd";
+  } catch {
+    return "nobody";
+  }
+}
+
+/** Asks the system's resolver, as any program would. */
+export async function traceLookup(server: string, domain: string): Promise<"answered" | "answer lost" | "strayed"> {
+  const name = tracerName(domain);
+  await arrivals(server, "watch", name);
+  // The final dot keeps search domains off.
+  const addresses = await systemAddresses(`${name}.`, { family: 4 }).catch(() => []);
+  if (!await arrivals(server, "watch", name)) return "strayed";
+  return addresses.some(({ address }) => address === TRACER_ADDRESS) ? "answered" : "answer lost";
+}
+
+/** Whether a name under the domain that the server forwards comes back to it. */
+export async function loops(server: string, domain: string): Promise<boolean> {
+  return Boolean(await arrivals(server, "forward", tracerName(domain)));
+}
