@@ -52,6 +52,8 @@ test("a mistake on the command line gets a cure and exit 2", async (defer) => {
       ["--verbose start", "command comes first"],
       ["stop now", "not expected"],
       ["--registry x", "command is missing"],
+      ["system-setup --apply --undo", "keep one"],
+      ["doctor a;b", "not a plain domain"],
       ["system-setup a;b", "not a plain domain"],
     ]
   ) {
@@ -221,12 +223,15 @@ test("system-setup prints steps for the port in use and changes nothing, and its
   for (
     const part of [
       `port ${port}\\n' | sudo tee /etc/resolver/app.test`,
-      `DNS=127.0.0.1:${port}\\nDomains=~app.test`,
+      ` 127.0.0.1:${port}\n`,
+      "'~app.test'",
+      "systemctl --user enable",
+      "launchctl bootstrap",
       "Add-DnsClientNrptRule",
       "--dns",
     ]
   ) assert.ok(stdout.includes(part), part);
-  assert.deepEqual([stdout.match(/Undo:/g).length, readdirSync(home)], [5, ["c.yml"]]);
+  assert.deepEqual([stdout.match(/Undo:/g).length, readdirSync(home)], [7, ["c.yml"]]);
   await portOf(attach("start", "--foreground", "-c", "c.yml"));
   const front = await dnsmasq(defer, `--${/'(server=.*)'/.exec(stdout)[1]}`);
   await until(async () => await dig(front.port, "+short", "www.app.test") === "127.0.0.1\n");
