@@ -29,7 +29,8 @@ const FLAGS = {
   explain: "registry resolver resolv-conf local-zone client transport",
   query: "json tcp dnssec server tls-ca",
   ds: "registry server tls-ca",
-  "system-setup": "",
+  "system-setup": "apply undo server",
+  doctor: "server",
 };
 const EXPORTS = [
   [core, "DefinitionError Registry ServerError loadRegistry serve"],

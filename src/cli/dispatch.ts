@@ -23,6 +23,7 @@ export const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   "query": async () => (await import("./commands/query.ts")).query,
   "ds": async () => (await import("./commands/ds.ts")).ds,
   "system-setup": async () => (await import("./commands/system_setup.ts")).systemSetup,
+  "doctor": async () => (await import("./commands/doctor.ts")).doctor,
 };
 
 function commandNamed(name: string): Promise<Command> {
