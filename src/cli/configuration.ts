@@ -117,13 +117,16 @@ export function configure(invocation: Invocation): Configuration {
     registryFiles.push(registryPath(config));
   }
   const proxies = ["record", "record-file", "downstreams"].some((flag) => invocation.flags.has(flag));
+  const isBuiltIn = registryFiles.length === 0 && !proxies;
   return {
     resolver: ["system"],
     ...withTokenFromEnvironment(config),
     configFile,
     dotDir: absoluteDotDir(config.dotDir),
     registryFiles,
-    isBuiltIn: registryFiles.length === 0 && !proxies,
+    isBuiltIn,
+    // The built-in rules own all of test. What they do not answer would go to the system, which may send it back.
+    ...isBuiltIn && { localZones: [...config.localZones ?? [], "test"] },
   };
 }
 

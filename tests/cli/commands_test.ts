@@ -236,3 +236,10 @@ test("system-setup prints steps for the port in use and changes nothing, and its
   const front = await dnsmasq(defer, `--${/'(server=.*)'/.exec(stdout)[1]}`);
   await until(async () => await dig(front.port, "+short", "www.app.test") === "127.0.0.1\n");
 }, ["dnsmasq", "dig"]);
+
+test("the built-in rules forward nothing under test", async (defer) => {
+  const { matchd } = cliOn(defer);
+  const explain = async (name) => (await matchd("explain", name, "HTTPS", "--resolver", "127.0.0.1:1")).stdout;
+  assert.match(await explain("app.test"), /not forwarded, because test is in local_zones/);
+  assert.match(await explain("app.example"), /would be forwarded/);
+});
