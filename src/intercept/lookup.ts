@@ -20,7 +20,7 @@ const TIMEOUT = 5000;
 /** A lost query is sent once more, but so late that a reply which is merely delayed does not count twice. */
 const RESEND_AFTER = 2500;
 const HEAD_START = 25;
-const LOOPBACK = [{ address: "127.0.0.1", family: 4 }, { address: "::1", family: 6 }];
+export const LOOPBACK = [{ address: "127.0.0.1", family: 4 }, { address: "::1", family: 6 }];
 
 export interface LookupError extends Error {
   readonly code: keyof typeof ERRNO;

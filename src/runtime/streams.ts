@@ -35,6 +35,13 @@ export const MAX_CONNECTIONS = 1024;
 /** How long a connection may do nothing, in milliseconds. */
 export const IDLE_TIMEOUT = 10_000;
 
+/** Resolves when all have closed, and keeps the process alive until then. */
+export async function destroyAll(sockets: Iterable<Socket>): Promise<void> {
+  await Promise.all(
+    [...sockets].map((socket) => new Promise((resolve) => socket.ref().once("close", resolve).destroy())),
+  );
+}
+
 /** Binds a server. Closing it ends its connections too. `cap` bounds them where the caller does not. */
 export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity): Promise<Listener> {
   const open = new Set<Socket>();
@@ -50,7 +57,7 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
   // most of the life of a short mock, and before 2.7 never if a connection was destroyed.
   const close = async (): Promise<void> => {
     server.close();
-    await Promise.all([...open].map((socket) => new Promise((resolve) => socket.once("close", resolve).destroy())));
+    await destroyAll(open);
   };
   return new Promise((resolve, reject) => {
     // Once it listens, an error is a failed accept, which costs that one connection.

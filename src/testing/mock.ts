@@ -10,6 +10,7 @@ import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
 import { ServerError } from "../server/errors.ts";
+import { namesLocalhost } from "../server/history/rule_summary.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
 import { HOST, planOf } from "./options.ts";
@@ -51,7 +52,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
   const target: Target = {
     endpoint: { protocol: undefined, ip: HOST, port },
     signal: closing.signal,
-    answersLocalhost: async () => (await controls.rules()).some(({ match }) => match === "localhost"),
+    answersLocalhost: async () => namesLocalhost(await controls.rules()),
   };
   const holds = new Set<Hold>();
   const mock: MockDns = {

@@ -8,6 +8,7 @@ import { inOwnNetwork, INSIDE_VARIABLE } from "../../intercept/command/own_netwo
 import { inSharedNetwork } from "../../intercept/command/shared_network.ts";
 import { isName } from "../../intercept/lookup.ts";
 import { DNS_PORT, printEndpoint } from "../../model/endpoint.ts";
+import { namesLocalhost } from "../../server/history/rule_summary.ts";
 import { asUsage, type Command, EXIT, type Invocation, UsageError } from "../command.ts";
 import { DNSMOCK_FLAGS, REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";
 import { selfArguments } from "../daemon/launch.ts";
@@ -47,8 +48,7 @@ function planOf(invocation: Invocation, ports: number[], server: PrivateServer, 
       helper: [process.execPath, ...selfArguments(), "run", "--", "inside"],
     });
   }
-  const answersLocalhost = async (): Promise<boolean> =>
-    (await controls.rules()).some(({ match }) => match === "localhost");
+  const answersLocalhost = async (): Promise<boolean> => namesLocalhost(await controls.rules());
   return inSharedNetwork(invocation.operands, {
     target: { endpoint, answersLocalhost, signal: new AbortController().signal },
     environment,

@@ -10,6 +10,7 @@ import { DNS_PORT, type Endpoint } from "../../model/endpoint.ts";
 import { later } from "../../runtime/clock.ts";
 import { pickSockets } from "../../runtime/detect.ts";
 import { bind } from "../../runtime/streams.ts";
+import { LOOPBACK } from "../lookup.ts";
 import { splice } from "../proxy/gateway.ts";
 
 export interface Doors {
@@ -22,7 +23,6 @@ export interface Doors {
 /** How long the replies to a datagram are awaited, in milliseconds. No client waits longer. */
 const REPLIES_WITHIN = 30_000;
 const NOTHING = new Uint8Array(0);
-const LOOPBACK = [{ address: "127.0.0.1", family: 4 }, { address: "::1", family: 6 }];
 
 function joinTo(client: Socket, server: Socket): void {
   server.on("error", () => client.destroy()).once("connect", () => splice(client, server, NOTHING));

@@ -1,7 +1,7 @@
 /** A proxy on loopback that speaks HTTP and SOCKS5 on one port. It never looks inside TLS. */
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { RUNTIME } from "../../runtime/detect.ts";
-import { MAX_CONNECTIONS } from "../../runtime/streams.ts";
+import { destroyAll, MAX_CONNECTIONS } from "../../runtime/streams.ts";
 import type { Gateway, Route } from "./gateway.ts";
 import { HttpRelay } from "./http_relay.ts";
 import { serveSocks, SOCKS_VERSION } from "./socks.ts";
@@ -45,9 +45,7 @@ export class ProxyServer {
 
   async close(): Promise<void> {
     this.#server.close();
-    await Promise.all(
-      [...this.#sockets].map((socket) => new Promise((resolve) => socket.ref().once("close", resolve).destroy())),
-    );
+    await destroyAll(this.#sockets);
   }
 }
 
