@@ -8,7 +8,8 @@ import type { Current } from "./target.ts";
 interface ConnectOptions {
   readonly hostname?: string;
   readonly host?: string;
-  readonly tls?: boolean | { readonly serverName?: string };
+  readonly tls?: boolean | { readonly serverName?: string; readonly servername?: string };
+  readonly data?: unknown;
   readonly socket: { connectError?(socket: unknown, error: unknown): void };
 }
 
@@ -27,19 +28,23 @@ export function patchBun(patches: Patches, current: Current): void {
     const [target, options] = [current(), args[0] as ConnectOptions | undefined];
     const name = options?.hostname ?? options?.host;
     if (!target || !options?.socket || !isName(name)) return original();
-    const tls = options.tls && { serverName: name, ...options.tls === true ? {} : options.tls };
-    let failed: unknown;
+    const given = options.tls === true ? {} : options.tls;
+    const tls = given && { ...given, serverName: given.serverName ?? given.servername ?? name };
+    // Without an address there is no socket, and a handler still expects its data.
+    let failed: unknown = { data: options.data };
     // The caller hears only of the last failure.
     const socket = Object.create(options.socket, { connectError: { value: (socket: unknown) => failed = socket } });
-    return connectToFirst(
-      target,
-      name,
-      (hostname) => original([{ ...options, hostname, tls, socket }]) as Promise<unknown>,
-    )
-      .catch((error) => {
-        if (errorCode(error)?.startsWith("ERR_") !== true) options.socket.connectError?.(failed, error);
-        throw error;
-      });
+    const connect = (hostname: string): Promise<unknown> =>
+      original([{ ...options, hostname, tls, socket }]) as Promise<unknown>;
+    const connected: Promise<unknown> = connectToFirst(target, name, connect).catch((error) => {
+      if (errorCode(error)?.startsWith("ERR_") !== true && options.socket.connectError) {
+        options.socket.connectError(failed, error);
+        // As in Bun, a failure that the handler has had is no unhandled rejection.
+        connected.catch(() => {});
+      }
+      throw error;
+    });
+    return connected;
   });
 
   patches.wrap(Bun.dns, "lookup", (original, [hostname, options]) => {

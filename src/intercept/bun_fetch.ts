@@ -18,27 +18,49 @@ function fetchError(code: string, hostname: string, path: string): TypeError {
 }
 
 const VARIABLES = ["http_proxy", "https_proxy", "no_proxy", "NO_PROXY"];
-let lent: { readonly before: readonly (string | undefined)[]; calls: number } | undefined;
+let loan: { end(): void; calls: number } | undefined;
+
+/** Sets the variables for Bun itself, and keeps them from JavaScript, where axios and child processes would follow them. */
+function lendVariables(): () => void {
+  const real = process.env;
+  const shown: Record<string | symbol, string | undefined> = Object.fromEntries(
+    VARIABLES.map((name) => [name, real[name]]),
+  );
+  const isHidden = (name: string | symbol): boolean => VARIABLES.includes(name as string);
+  const ownerOf = (name: string | symbol): typeof shown => isHidden(name) ? shown : real as typeof shown;
+  const view = process.env = new Proxy(real, {
+    get: (_, name) => ownerOf(name)[name],
+    set: (_, name, value) => Reflect.set(ownerOf(name), name, value),
+    deleteProperty: (_, name) => delete ownerOf(name)[name],
+    ownKeys: () => [
+      ...Object.keys(real).filter((name) => !isHidden(name)),
+      ...VARIABLES.filter((name) => shown[name] !== undefined),
+    ],
+  });
+  return () => {
+    for (const name of VARIABLES) shown[name] === undefined ? delete real[name] : real[name] = shown[name];
+    if (process.env === view) process.env = real;
+  };
+}
 
 /**
- * nock and msw drop the `proxy` option from a request that they pass on. If one of them lies beneath the patch, Bun's
- * own variables carry it, for as long as a call is under way.
+ * nock and msw drop the `proxy` option from a request that they pass on, and a spy would record it. If such a one lies
+ * beneath the patch, Bun's own variables name the proxy for as long as a call is under way.
  */
 function withProxyVariables<T>(url: string, call: () => Promise<T>): Promise<T> {
-  const assign = (values: readonly (string | undefined)[]): void =>
-    VARIABLES.forEach((name, i) => values[i] === undefined ? delete process.env[name] : process.env[name] = values[i]);
-  const loan = lent ??= { before: VARIABLES.map((name) => process.env[name]), calls: 0 };
-  loan.calls++;
-  assign([url, url]);
+  const own = loan ??= { end: lendVariables(), calls: 0 };
+  const { env } = (globalThis as unknown as { Bun: { env: Record<string, string | undefined> } }).Bun;
+  own.calls++;
+  Object.assign(env, { http_proxy: url, https_proxy: url, no_proxy: "", NO_PROXY: "" });
   return new Promise<T>((resolve) => resolve(call())).finally(() => {
-    if (--loan.calls > 0) return;
-    assign(loan.before);
-    lent = undefined;
+    if (--own.calls > 0) return;
+    own.end();
+    loan = undefined;
   });
 }
 
 export function patchBunFetch(patches: Patches, current: Current, proxyInUse: () => FetchProxy): void {
-  const isNative = String(globalThis.fetch).includes("[native code]");
+  const isNative = String(globalThis.fetch).includes("[native code]") && !("mock" in globalThis.fetch);
   patches.wrap(globalThis, "fetch", (original, args) => {
     const [input, init] = args as [string | URL | Request, Settings | undefined];
     const url = String((input as Request | undefined)?.url ?? input);
@@ -51,8 +73,10 @@ export function patchBunFetch(patches: Patches, current: Current, proxyInUse: ()
       if (failure) throw fetchError(failure.code, failure.host, url);
     };
     const route = { url: proxy.url("http"), respectNoProxy: false };
-    const call = (): Promise<Response> => original([input, withMembers(init, { proxy: route })]) as Promise<Response>;
-    return (isNative ? Promise.resolve(call()) : withProxyVariables(route.url, call)).then((response) => {
+    const response = isNative
+      ? Promise.resolve(original([input, withMembers(init, { proxy: route })]) as Promise<Response>)
+      : withProxyVariables(route.url, () => original() as Promise<Response>);
+    return response.then((response) => {
       if (response?.status === 502) throwIfFailed(response);
       return response;
     }, (error) => {

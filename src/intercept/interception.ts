@@ -21,7 +21,7 @@ interface Installation {
 }
 
 export interface Hold {
-  /** For when the target's answers have changed: kept connections and cached answers are not used again. */
+  /** For when the target's answers have changed: kept connections are not used again. */
   forget(): void;
   /** Takes effect at once, and resolves when the sockets that it needed are closed. It may be called twice. */
   end(): Promise<void>;
@@ -41,7 +41,8 @@ function install(): Installation {
   const [patches, proxy] = [new Patches(), new FetchProxy(current)];
   try {
     patchNodeLookup(patches, current);
-    const forgetters = [patchResolvers(patches, current), watchKeptSockets(patches, current), () => proxy.forget()];
+    patchResolvers(patches, current);
+    const forgetters = [watchKeptSockets(patches, current), () => proxy.forget()];
     if (RUNTIME === "bun") {
       patchBun(patches, current);
       patchBunFetch(patches, currentForFetch, () => state.installed!.proxy);

@@ -71,9 +71,12 @@ function patchBinding(patches: Patches, cares: object, current: Current): void {
 }
 
 /** A call with bad arguments is passed on, for the runtime to refuse in its own way. */
-function isLookup([hostname, options]: unknown[]): boolean {
-  const family = typeof options === "object" ? (options as LookupOptions | null)?.family : options;
-  return isName(hostname) && (typeof family === "function" || /^(0|(IPv)?[46])$/.test(String(family ?? 0)));
+function isLookup([hostname, given]: unknown[]): boolean {
+  const options = typeof given === "object" ? given : { family: typeof given === "function" ? 0 : given };
+  const { family, hints, order } = (options ?? {}) as LookupOptions;
+  const { ADDRCONFIG, ALL, V4MAPPED } = builtin("node:dns");
+  return isName(hostname) && /^(0|(IPv)?[46])$/.test(String(family ?? 0)) &&
+    ((hints ?? 0) & ~(ADDRCONFIG | ALL | V4MAPPED)) === 0 && Object.values(ORDERS).includes(order ?? "verbatim");
 }
 
 function isServiceLookup([address, port]: unknown[]): boolean {

@@ -14,8 +14,7 @@ type Server = readonly [ip: string, port: number];
 
 interface Channel {
   getServers(): (Server | string)[] | undefined;
-  /** Refuses while queries are under way, by throwing or with a number. */
-  setServers(servers: (readonly [family: number, ip: string, port: number])[]): number | undefined;
+  setServers(servers: (readonly [family: number, ip: string, port: number])[]): void;
   cancel?(): void;
 }
 
@@ -34,16 +33,9 @@ function keyOf(servers: readonly Server[]): string {
 }
 
 function setServers(channel: Channel, servers: readonly Server[]): void {
-  const attempt = (): boolean => {
-    try {
-      return !channel.setServers(servers.map(([ip, port]) => [ip.includes(":") ? 6 : 4, ip, port]));
-    } catch {
-      return false;
-    }
-  };
-  if (attempt()) return;
+  // Node refuses while queries are under way, and Bun would send them again to the new servers.
   channel.cancel?.();
-  attempt();
+  channel.setServers(servers.map(([ip, port]) => [ip.includes(":") ? 6 : 4, ip, port]));
 }
 
 function newChannel(): Channel {
@@ -52,8 +44,7 @@ function newChannel(): Channel {
   return resolver._handle ?? resolver[Object.getOwnPropertySymbols(resolver)[0]];
 }
 
-/** Returns a function that gives the channels their own servers back, which also empties their caches. */
-export function patchResolvers(patches: Patches, current: Current): () => void {
+export function patchResolvers(patches: Patches, current: Current): void {
   const sample = newChannel();
   const system = serversOf(sample);
   /** Each with the servers that it was given. */
@@ -70,11 +61,6 @@ export function patchResolvers(patches: Patches, current: Current): () => void {
     pointed.set(channel, wantedKey);
   }
 
-  function release(): void {
-    for (const [channel, given] of pointed) if (keyOf(serversOf(channel)) === given) setServers(channel, system);
-    pointed.clear();
-  }
-
   // `Bun.dns` has the shape of a channel, and its functions need no `this`.
   const bunDns = (globalThis as { Bun?: { dns: Channel } }).Bun?.dns;
   for (const owner of [Object.getPrototypeOf(sample), ...bunDns ? [bunDns] : []]) {
@@ -85,6 +71,7 @@ export function patchResolvers(patches: Patches, current: Current): () => void {
       });
     }
   }
-  patches.onUndo(release);
-  return release;
+  patches.onUndo(() => {
+    for (const [channel, given] of pointed) if (keyOf(serversOf(channel)) === given) setServers(channel, system);
+  });
 }

@@ -2,10 +2,11 @@
 
 export type Settings = Record<string | symbol, unknown>;
 
-/** `init` with more members. It may be a `Request`, whose own cannot be spread. */
+/** `init` with more members. It may be a `Request` or another object whose members are not its own to spread. */
 export function withMembers(init: Settings | undefined, more: Settings): Settings {
-  if (!(init instanceof Request)) return { ...init, ...more };
-  return new Proxy(more, {
+  const merged = { ...init, ...more };
+  if (!init || Object.getPrototypeOf(init) === Object.prototype) return merged;
+  return new Proxy(merged, {
     get: (_, key) => key in more ? more[key] : init[key],
     has: (_, key) => key in more || key in init,
   });
@@ -13,5 +14,6 @@ export function withMembers(init: Settings | undefined, more: Settings): Setting
 
 /** The second argument of `new WebSocket()` is options, or only the protocols. */
 export function webSocketOptions(given: unknown): Settings {
-  return typeof given === "object" && !Array.isArray(given) ? { ...given } : { protocols: given };
+  if (typeof given !== "object" || given === null) return { protocols: given ?? undefined };
+  return Symbol.iterator in given ? { protocols: [...given as Iterable<string>] } : { ...given };
 }

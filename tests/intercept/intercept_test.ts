@@ -10,7 +10,10 @@ async function runScript(defer, runtime, name) {
   const flags = runtime.name === "Node" ? ["--experimental-websocket"] : [];
   const command = [...runtime.command, ...flags, join(ROOT, "tests/intercept/scripts", name)];
   const { code, stdout, stderr } = await run(
-    inOwnNetwork(folder(defer, { "resolv.conf": "nameserver 127.0.0.1\n" }), command),
+    inOwnNetwork(
+      folder(defer, { "resolv.conf": "nameserver 127.0.0.1\n", hosts: "127.0.0.1 localhost\n10.9.9.9 hosts.test\n" }),
+      command,
+    ),
     {
       env: {
         TESTING: runtime.file("src/testing/mod"),

@@ -38,11 +38,36 @@ export function failureCode(error: unknown): string {
   return errorCode(error) ?? errorCode((error as AggregateError).errors?.[0]) ?? "ECONNREFUSED";
 }
 
+type Write = (...args: [...unknown[], (error?: Error | null) => void]) => void;
+
+/** A server may refuse an upload and close. A failed write would destroy the socket with that refusal still unread. */
+export function readingPastWriteErrors(socket: Socket): Socket {
+  const methods = socket as unknown as Record<string, Write | undefined>;
+  for (const key of ["_write", "_writev"]) {
+    const write = methods[key]?.bind(socket);
+    if (write) methods[key] = (...args) => write(...args.slice(0, -1), () => (args.at(-1) as () => void)());
+  }
+  return socket;
+}
+
+/** Lets the peer of `to` see the end that the other side had: an orderly one, or after an error a reset. */
+export function passOnEnd(to: Socket, hadError: boolean): void {
+  if (to.destroyed) return;
+  // What it still sends is read and dropped, or the system would answer that with a reset of its own.
+  if (!hadError) return void to.unpipe().resume().end();
+  to.write(new Uint8Array(0), () => {
+    try {
+      to.resetAndDestroy();
+    } catch {
+      to.destroy();
+    }
+  });
+}
+
 /** Joins two sockets for good. `early` is what the client has sent already. */
 export function splice(client: Socket, server: Socket, early: Uint8Array): void {
   if (client.destroyed) return void server.destroy();
   if (early.length > 0) server.write(early);
-  for (const [from, to] of [[client, server], [server, client]]) {
-    from.on("close", () => from.readableEnded ? to.end(() => to.destroy()) : to.destroy()).pipe(to);
-  }
+  server.on("close", (hadError) => passOnEnd(client, hadError)).pipe(client);
+  client.on("close", (hadError) => hadError ? server.destroy() : passOnEnd(server, false)).pipe(server);
 }

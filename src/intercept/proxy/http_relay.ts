@@ -1,7 +1,7 @@
 /** One client of an HTTP proxy: a tunnel after CONNECT, or plain requests that may each be for another host. */
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import { failureCode, type Gateway, type Link, NOT_ADMITTED, splice } from "./gateway.ts";
+import { failureCode, type Gateway, type Link, NOT_ADMITTED, passOnEnd, splice } from "./gateway.ts";
 import { RequestStream } from "./request_stream.ts";
 
 /** On the proxy's own 502: the error's code and the host. */
@@ -144,11 +144,11 @@ export class HttpRelay {
     };
     // The client must see its connection end as it would without a proxy, since that may be what ends a response.
     const onEnd = (): void => void server.destroy();
-    server.on("data", onData).on("drain", () => this.#client.resume()).on("end", onEnd).on("close", () => {
+    server.on("data", onData).on("drain", () => this.#client.resume()).on("end", onEnd).on("close", (hadError) => {
       if (this.#links.get(key) === link) this.#links.delete(key);
       if (server !== this.#server) return;
       this.#isHeld = true;
-      this.#client.end(() => this.#client.destroy());
+      passOnEnd(this.#client.off("data", this.receive), hadError);
     });
     this.#links.set(key, link);
   }

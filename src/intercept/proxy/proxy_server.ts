@@ -2,7 +2,7 @@
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { destroyAll, MAX_CONNECTIONS } from "../../runtime/streams.ts";
-import type { Gateway, Route } from "./gateway.ts";
+import { type Gateway, readingPastWriteErrors, type Route } from "./gateway.ts";
 import { HttpRelay } from "./http_relay.ts";
 import { serveSocks, SOCKS_VERSION } from "./socks.ts";
 
@@ -16,7 +16,7 @@ export class ProxyServer {
   constructor(route: Route) {
     const opened = (socket: Socket): Promise<Socket> =>
       new Promise((resolve, reject) => {
-        this.#own(socket).once("connect", () => resolve(socket)).once("error", reject);
+        this.#own(readingPastWriteErrors(socket)).once("connect", () => resolve(socket)).once("error", reject);
         socket.once("close", () => reject(new Error("closed")));
       });
     const gateway: Gateway = (wish) => route({ ...wish, host: wish.host.replace(/^\[(.*)\]$/, "$1") }, opened);

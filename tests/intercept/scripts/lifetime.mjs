@@ -89,8 +89,11 @@ check(
 
 check("close() fails a look-up that is under way", async () => {
   const mock = await intercepting({ rules: { match: "*", fault: "drop" } });
-  const waiting = assert.rejects(lookup("a.test"), { code: "EAI_AGAIN" });
-  await mock.waitFor();
+  const waiting = Promise.all([
+    assert.rejects(lookup("a.test"), { code: "EAI_AGAIN" }),
+    assert.rejects(dns.promises.resolveMx("b.test")),
+  ]);
+  await Promise.all(["a.test", "b.test"].map((name) => mock.waitFor({ name })));
   await mock.close();
   await waiting;
 });

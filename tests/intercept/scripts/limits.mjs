@@ -20,16 +20,25 @@ const ROWS = {
   "Other native clients, such as `Bun.fetch` and Deno's `EventSource`": Bun
     ? (host) => Bun.fetch(`http://${host}`)
     : Deno && ((host) => failed(new EventSource(`http://${host}`))),
+  "`resolve4` and `Deno.resolveDns`, for a name in the hosts file": (host) => dns.promises.resolve4(host),
   "A child process": (host) => promisify(execFile)("getent", ["hosts", host]),
 };
 
 const mock = await mockDns({ intercept: true });
 const verdicts = {};
 for (const [i, [row, call]] of Object.entries(ROWS).entries()) {
-  const name = `row${i}.test`;
-  await call?.(name).catch(() => {});
+  const name = row.includes("hosts file") ? "hosts.test" : `row${i}.test`;
+  const result = await call?.(name).catch(() => {});
   const [byMock, bySystem] = [(await mock.history({ name })).length > 0, (await system.history({ name })).length > 0];
-  verdicts[row] = byMock && bySystem ? "Both" : byMock ? "Mock" : bySystem ? "System" : "";
+  verdicts[row] = byMock && bySystem
+    ? "Both"
+    : byMock
+    ? "Mock"
+    : bySystem
+    ? "System"
+    : String(result) === "10.9.9.9"
+    ? "The file"
+    : "";
 }
 await Promise.all([mock.close(), system.close()]);
 console.log(JSON.stringify(verdicts));

@@ -50,6 +50,9 @@ check("family, all, hints and the order are honoured", async () => {
   assert.equal((await promises.lookup("both.test", 4)).address, "10.0.0.1");
   assert.equal((await promisify(lookup)("both.test", { family: "IPv6" })).address, "fd00::1");
   assert.deepEqual(await asked(mock), ["A both.test", "AAAA both.test"]);
+  for (const bad of [{ hints: 1 << 20 }, { order: "sorted" }]) {
+    await assert.rejects(async () => await promises.lookup("both.test", bad), { code: "ERR_INVALID_ARG_VALUE" });
+  }
   assert.throws(() => lookup("both.test", { family: 5 }, () => {}), { code: "ERR_INVALID_ARG_VALUE" });
 });
 
@@ -108,6 +111,14 @@ check("every resolver asks the mock, whenever it was made, and sees each change"
   assert.equal((await promises.lookupService("10.0.0.1", 65000)).hostname, "shop.test");
   assert.equal((await promisify(dns.lookupService)("10.0.0.1", 65000)).hostname, "shop.test");
   assert.deepEqual([dns.getServers(), new Resolver().getServers()], [[mock.address], [mock.address]]);
+});
+
+check("reset() lets a query that is under way finish", async () => {
+  const mock = await intercepting({ rules: { match: "slow.shop.test", delay: 100 } });
+  const slow = promises.resolve4("slow.shop.test");
+  await mock.waitFor();
+  await mock.reset();
+  assert.deepEqual(await slow, ["127.0.0.1"]);
 });
 
 check("a resolver keeps its timeout, and a caller's own servers or lookup win", async () => {

@@ -1,8 +1,10 @@
 import { Buffer } from "node:buffer";
+import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import http from "node:http";
 import https from "node:https";
 import net from "node:net";
+import process from "node:process";
 import tls from "node:tls";
 import {
   asked,
@@ -14,6 +16,7 @@ import {
   intercepting,
   listening,
   mockDns,
+  once,
   readAll,
   runChecks,
   RUNTIME,
@@ -147,6 +150,22 @@ check("a response that is being read outlives reset(), and one that ends with it
   await assert.rejects(fetch(`http://a.shop.test:${await greeter("")}/`));
 });
 
+check("a reset in the middle of a response is not taken for its end", async () => {
+  const dns = await intercepting();
+  let peer;
+  const port = await listening(
+    net.createServer((socket) => (peer = socket).once("data", () => socket.write("HTTP/1.0 200 OK\r\n\r\nhalf"))),
+  );
+  const outcome = async () => {
+    const response = await fetch(`http://a.shop.test:${port}/`);
+    peer.resetAndDestroy();
+    return await response.text().catch(() => "rejected");
+  };
+  const through = await outcome();
+  await dns.close();
+  assert.equal(through, await outcome());
+}, { mayAskSystem: true });
+
 check(
   "fetch sends SNI, checks the name, goes on to a second address, and can be aborted during its look-up",
   async () => {
@@ -177,6 +196,27 @@ check(
   },
 );
 
+if (Bun || Deno) {
+  check("a server's refusal of a large upload arrives, although it closes without reading the rest", async () => {
+    await intercepting();
+    // In a process of its own, so that it closes while this one is still writing.
+    const child = spawn("node", [
+      "-e",
+      `require("http").createServer((_, response) => response.writeHead(413, { connection: "close" }).end())
+    .listen(0, "127.0.0.1", function () { console.log(this.address().port); })`,
+    ], { stdio: ["ignore", "pipe", "inherit"] });
+    defer(() => child.kill());
+    const url = `http://a.shop.test:${String((await once(child.stdout, "data"))[0]).trim()}/`;
+    const statuses = [];
+    while (statuses.length < 10) {
+      statuses.push(
+        await fetch(url, { method: "POST", body: new Uint8Array(8e6) }).then(({ status }) => status, String),
+      );
+    }
+    assert.ok(statuses.filter((status) => status === 413).length > 5, statuses.join());
+  });
+}
+
 check("addresses, localhost and data: URLs need no rule", async () => {
   const dns = await intercepting({ rules: { match: "*", fail: "ServFail" } });
   const port = await site();
@@ -187,6 +227,7 @@ check("addresses, localhost and data: URLs need no rule", async () => {
     await textOf(`http://127.0.0.1:${port}`, new Request("http://a.test", { method: "PUT" })),
     "PUT 127.0.0.1 /",
   );
+  assert.equal(await textOf(`http://127.0.0.1:${port}`, Object.create({ method: "POST" })), "POST 127.0.0.1 /");
   assert.equal(await textOf("data:,text"), "text");
   assert.deepEqual(await asked(dns), []);
 });
@@ -206,7 +247,7 @@ check("WebSocket reaches the mock", async () => {
   const dns = await intercepting();
   const outcome = (url) =>
     new Promise((resolve) => {
-      const socket = new WebSocket(url, ["chat"]);
+      const socket = new WebSocket(url, new Set(["chat"]));
       assert.ok(socket instanceof WebSocket && socket.readyState === WebSocket.CONNECTING);
       socket.onmessage = ({ data }) => resolve(data);
       socket.onerror = () => resolve("error");
@@ -270,6 +311,44 @@ if (Bun || Deno) {
 }
 
 if (Bun) {
+  check(
+    "Bun.connect tells its handler of a failure without a rejection, and keeps the caller's servername",
+    async () => {
+      await intercepting();
+      for (const [hostname, code] of [["gone.test", "ENOTFOUND"], ["a.shop.test", "ECONNREFUSED"]]) {
+        const heard = await new Promise((resolve) =>
+          Bun.connect({
+            hostname,
+            port: 81,
+            data: "mine",
+            socket: { data() {}, connectError: (socket, error) => resolve([socket.data, error.code]) },
+          })
+        );
+        assert.deepEqual(heard, ["mine", code]);
+      }
+      const port = await listening(tls.createServer(CREDENTIALS, (socket) => socket.end(socket.servername)));
+      const name = await new Promise((resolve) =>
+        Bun.connect({
+          hostname: "a.shop.test",
+          port,
+          tls: { servername: "b.shop.test" },
+          socket: { data: (_, bytes) => resolve(String(bytes)) },
+        })
+      );
+      assert.equal(name, "b.shop.test");
+    },
+  );
+
+  check("a wrapper beneath the patch sees the caller's own arguments and environment", async () => {
+    const [own, seen] = [globalThis.fetch, []];
+    defer(() => globalThis.fetch = own);
+    globalThis.fetch = (...args) =>
+      seen.push(args, process.env.http_proxy, { ...process.env }.https_proxy) && own(...args);
+    await intercepting();
+    const url = `http://a.shop.test:${await site()}/`;
+    assert.deepEqual([await textOf(url), seen], ["GET a.shop.test /", [[url], undefined, undefined]]);
+  });
+
   check("Bun.dns asks the mock", async () => {
     await intercepting({ records: { "a.test": { a: "10.0.0.1", mx: "mx.test" }, "10.0.0.1": { ptr: "a.test" } } });
     Bun.dns.prefetch("a.test");
