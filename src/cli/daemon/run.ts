@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import process from "node:process";
 import { isatty } from "node:tty";
+import { RUNTIME } from "../../runtime/detect.ts";
 import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
 import type { Controls } from "../../server/controls.ts";
 import { ServerError } from "../../server/errors.ts";
@@ -127,6 +128,8 @@ export async function runServer(
   configuration: Configuration,
   report?: (report: Report) => void,
 ): Promise<number> {
+  // Opening these makes their pipes non-blocking. Node cannot exit while a write waits on a pipe that nobody reads.
+  if (RUNTIME === "node") { for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {}); }
   // Under --record, standard output is the recording and nothing else.
   const log = new Log(
     report ? logPath(configuration.dotDir) : invocation.flags.has("record") ? STDERR : STDOUT,
