@@ -1,4 +1,5 @@
 /** The life of a server process: start, reload on save, and stop on a signal. */
+import type { Socket } from "node:net";
 import { resolve } from "node:path";
 import process from "node:process";
 import { isatty } from "node:tty";
@@ -10,6 +11,7 @@ import { startService } from "../../server/service.ts";
 import { messageOf } from "../../text/errors.ts";
 import { EXIT, flagValue, type Invocation } from "../command.ts";
 import type { Configuration } from "../configuration.ts";
+import { type ControlSocket, openControlSocket } from "../control/socket.ts";
 import { counted, STDERR, STDOUT, writeAll } from "../output.ts";
 import { loadRules } from "../rules_source.ts";
 import { banner } from "./banner.ts";
@@ -73,6 +75,26 @@ class ServerProcess {
     }
   }
 
+  /** The API is loaded when the first command calls. A server whose folder can hold no socket still answers queries. */
+  async #openSocket(controls: Controls): Promise<ControlSocket | undefined> {
+    const { dotDir } = this.#configuration;
+    const answer = async (socket: Socket): Promise<void> => {
+      const [{ adminApi }, { answerOn }] = [
+        await import("../../admin/api.ts"),
+        await import("../control/socket_http.ts"),
+      ];
+      await answerOn(socket, adminApi(controls, undefined));
+    };
+    try {
+      return this.#claim && await openControlSocket(dotDir, (socket) => answer(socket).catch(() => socket.destroy()));
+    } catch (error) {
+      this.#log.note(
+        "warning",
+        `Commands cannot reach this server, because ${dotDir} can hold no socket. ${fileErrorReason(error)}`,
+      );
+    }
+  }
+
   async run(invocation: Invocation, report: ((report: Report) => void) | undefined): Promise<void> {
     const [configuration, log] = [this.#configuration, this.#log];
     let reload = (): void => {};
@@ -97,9 +119,11 @@ class ServerProcess {
     }, configuration.admin && (await import("../../admin/api.ts")).adminApi);
     reload = () => void this.#reload(controls);
     this.#watcher.start(reload);
+    const socket = await this.#openSocket(controls);
     const hasToken = configuration.adminToken !== undefined;
     this.#publish({
       endpoints: addresses.endpoints,
+      socket: socket?.path,
       admin: addresses.adminUrl,
       hasToken,
       rules: definitions.rules.length,
@@ -114,6 +138,7 @@ class ServerProcess {
     try {
       await Promise.race([stopRequested, closed]);
       this.#watcher.stop();
+      socket?.close();
       await controls.close();
     } finally {
       if (prints) writeAll(STDOUT, await controls.recording());

@@ -15,6 +15,8 @@ export interface State {
   readonly flags: readonly (readonly [string, readonly string[]])[];
   /** Empty until it listens. */
   readonly endpoints: readonly string[];
+  /** The socket or pipe on which it serves the HTTP API to commands. */
+  readonly socket?: string;
   readonly admin?: string;
   /** Whether its HTTP API asks for a token. The token itself is never written here. */
   readonly hasToken?: boolean;
@@ -25,6 +27,10 @@ export interface State {
 
 export function logPath(dotDir: string): string {
   return join(dotDir, "matchd.log");
+}
+
+export function socketPath(dotDir: string): string {
+  return join(dotDir, "matchd.sock");
 }
 
 function statePath(dotDir: string): string {
@@ -129,8 +135,7 @@ export class Claim {
   release(): void {
     const holder = runningServer(this.#dotDir);
     if (holder && holder.pid !== process.pid) return;
-    rmSync(pidPath(this.#dotDir), { force: true });
-    rmSync(statePath(this.#dotDir), { force: true });
+    for (const pathIn of [socketPath, pidPath, statePath]) rmSync(pathIn(this.#dotDir), { force: true });
   }
 }
 

@@ -1,0 +1,63 @@
+/** The socket or pipe on which commands reach the server. Only its user can open it. */
+import { chmodSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { createServer, type Server, type Socket } from "node:net";
+import { join } from "node:path";
+import process from "node:process";
+import { socketPath } from "../daemon/state.ts";
+import { withShortPath } from "./short_path.ts";
+
+export interface ControlSocket {
+  readonly path: string;
+  close(): void;
+}
+
+function listen(server: Server, path: string): Promise<void> {
+  // Once it listens, an error is a failed accept, which costs that one connection.
+  return new Promise((resolve, reject) => server.on("error", reject).listen(path, resolve));
+}
+
+/** It is bound in a private folder and then moved, so it is never open to others, and it replaces a stale one. */
+async function listenPrivately(server: Server, dotDir: string): Promise<string> {
+  const folder = mkdtempSync(join(dotDir, "socket."));
+  try {
+    const draft = join(folder, "s");
+    await withShortPath(draft, (path) => listen(server, path));
+    chmodSync(draft, 0o600);
+    renameSync(draft, socketPath(dotDir));
+    return socketPath(dotDir);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** Windows lets only a pipe's owner and the administrators write to it. Nobody can take a random name first. */
+async function listenOnPipe(server: Server): Promise<string> {
+  const path = `\\\\.\\pipe\\matchd-${crypto.randomUUID()}`;
+  await listen(server, path);
+  return path;
+}
+
+/** The caller must hold the folder's `Claim`, whose release removes the socket's file. */
+export async function openControlSocket(
+  dotDir: string,
+  onConnection: (socket: Socket) => void,
+): Promise<ControlSocket> {
+  const open = new Set<Socket>();
+  const server = createServer((socket) => {
+    open.add(socket.on("close", () => open.delete(socket)).on("error", () => {}));
+    onConnection(socket);
+  });
+  const close = (): void => {
+    server.close();
+    for (const socket of open) socket.destroy();
+  };
+  try {
+    return {
+      path: await (process.platform === "win32" ? listenOnPipe(server) : listenPrivately(server, dotDir)),
+      close,
+    };
+  } catch (error) {
+    close();
+    throw error;
+  }
+}

@@ -1,0 +1,86 @@
+import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { connect } from "node:net";
+import { callServer } from "../../src/cli/control/client.ts";
+import { AS_USER_NEEDS, asUser, IS_ROOT } from "../support/as_user.ts";
+import { assert, output, signalIfThere, test, until } from "../support/harness.ts";
+import { cliOn, RUNTIMES } from "../support/runtimes.ts";
+
+const QUIET = ["--listen", "127.0.0.1:0", "--resolver", "none"];
+const LONG = `${"é".repeat(40)}/${"x".repeat(80)}`;
+
+for (const runtime of RUNTIMES) {
+  test(
+    `${runtime.name}: the API is on a private socket, in a folder of any length, also after a kill`,
+    async (defer) => {
+      const { matchd, path } = cliOn(defer, runtime, { ".matchd/config.yml": `dot_dir: ${LONG}\n` });
+      const dotDir = path(`.matchd/${LONG}`);
+      await assert.rejects(callServer(dotDir, "GET /health"), /not running: start it/);
+      const [, pid] = /with pid (\d+)/.exec((await matchd("start", ...QUIET)).stdout);
+      signalIfThere(Number(pid), "SIGKILL");
+      await until(async () => (await matchd("status")).code === 3);
+      assert.ok(existsSync(`${dotDir}/matchd.sock`));
+
+      await matchd("start", ...QUIET);
+      assert.equal(statSync(`${dotDir}/matchd.sock`).mode & 0o777, 0o600);
+      const many = Array.from(
+        { length: 3000 },
+        (_, i) => ({ match: `n${i}.test`, resource_class: "TXT", respond: "é" }),
+      );
+      assert.equal((await callServer(dotDir, "POST /rules", many)).rules.length, 3000);
+      await assert.rejects(callServer(dotDir, "POST /rules", { match: "a.test", respond: "1.2.3" }), /1\.2\.3/);
+      const curl = ["curl", "-sf", "--noproxy", "*", "--unix-socket", "matchd.sock", "http://localhost/query"];
+      const json = ["-H", "content-type: application/json", "-H", "expect: 100-continue", "-d", '{"name":"a.test"}'];
+      assert.equal(JSON.parse(await output([...curl, ...json], { cwd: dotDir })).answers[0].data, "127.0.0.1");
+
+      assert.deepEqual(await callServer(dotDir, "POST /shutdown"), { ok: true });
+      await until(() => readdirSync(dotDir).join() === "matchd.log");
+    },
+    ["curl"],
+  );
+}
+
+test("a bad request on the socket is refused, an idle one holds up no stop, and a lost socket has a cure", async (defer) => {
+  const { matchd, path } = cliOn(defer);
+  await matchd("start", ...QUIET);
+  const open = () => connect(path(".matchd/matchd.sock")).on("error", () => {});
+  for (
+    const [request, status] of [
+      ["hello\r\n\r\n", 400],
+      ["GET /rules HTTP/1.1\r\nno colon\r\n\r\n", 400],
+      ["POST /rules HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n", 400],
+      ["POST /rules HTTP/1.1\r\ncontent-length: 99999999\r\n\r\n", 413],
+      ["GET /health HTTP/1.0\r\n\r\n", 200],
+    ]
+  ) {
+    const socket = open();
+    socket.write(request);
+    assert.match((await socket.toArray()).join(""), new RegExp(`^HTTP/1.1 ${status} `), request);
+  }
+  const idle = open().resume();
+  const closed = new Promise((resolve) => idle.on("close", resolve));
+  await callServer(path(".matchd"), "GET /health");
+  rmSync(path(".matchd/matchd.sock"));
+  await assert.rejects(callServer(path(".matchd"), "GET /health"), /Cannot reach matchd .*"matchd restart"/);
+  await matchd("stop");
+  await closed;
+  assert.match((await matchd("logs")).stdout, /Stopped\n$/);
+});
+
+// Only root can be two users.
+for (const runtime of IS_ROOT ? RUNTIMES : []) {
+  test(`${runtime.name}: another user cannot use the socket, even under umask 0 in an open folder`, async (defer) => {
+    const health = "curl -s --unix-socket .matchd/matchd.sock http://localhost/health";
+    const { stdout, stderr } = await asUser(
+      defer,
+      `umask 0; chmod 777 . .matchd; matchd start >/dev/null; ${health} >/dev/null; echo "owner $?"
+      touch started; until [ -e tried ]; do sleep 0.05; done; matchd stop >/dev/null`,
+      {
+        runtime: runtime.name,
+        asRoot: `until [ -e started ]; do sleep 0.05; done
+        setpriv --reuid 4242 --regid 65534 --clear-groups sh -c 'ls .matchd/matchd.sock; ${health}; echo "other $?"'
+        touch tried`,
+      },
+    );
+    assert.equal(stdout, "owner 0\n.matchd/matchd.sock\nother 7\n", stderr);
+  }, AS_USER_NEEDS);
+}
