@@ -6,6 +6,7 @@ import type { EndpointSpec, OneOrMore } from "./model/rule_types.ts";
 import { definitionsOf, Registry } from "./rules/registry.ts";
 import { start } from "./server/choose_thread.ts";
 import type { QueryEvent } from "./server/history/journal.ts";
+import { printProblem } from "./text/problems.ts";
 
 /** How to serve. The settings are spelled as in the config file. */
 export interface ServeOptions {
@@ -41,7 +42,7 @@ export interface ServeOptions {
   record?: boolean | { file: string };
   /** Called when a query has been dealt with. */
   onQuery?: (event: QueryEvent) => void;
-  /** Called with what the command would log, such as an upstream that is down. */
+  /** Called with what the command would log, such as a registry's warnings or an upstream that is down. */
   onWarning?: (message: string) => void;
 }
 
@@ -98,12 +99,18 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
     worker,
     adminApi,
   );
+  const tellWarnings = ({ warnings }: Registry): void =>
+    warnings.forEach((warning) => isolated(onWarning)?.(printProblem(warning)));
+  tellWarnings(registry);
   return {
     port: addresses.port,
     endpoints: addresses.endpoints,
     adminUrl: addresses.adminUrl,
     closed,
-    reload: async (registry) => await controls.reload(definitionsOf(registry)),
+    async reload(registry) {
+      await controls.reload(definitionsOf(registry));
+      tellWarnings(registry);
+    },
     recording: () => controls.recording(),
     close: () => controls.close(),
     [Symbol.asyncDispose]: () => controls.close(),

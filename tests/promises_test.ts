@@ -25,7 +25,7 @@ const FLAGS = {
   stop: "",
   status: "json",
   logs: "follow -f",
-  check: "registry",
+  check: "registry strict",
   explain: "registry resolver resolv-conf local-zone client transport",
   query: "json tcp dnssec server tls-ca",
   ds: "registry server tls-ca",
@@ -55,14 +55,14 @@ test("the exports, their members and the entry points are all there", async (def
   for (const [module, names] of EXPORTS) same(Object.keys(module), names);
   same(
     [...Object.getOwnPropertyNames(core.Registry.prototype), typeof core.Registry.parse],
-    "constructor size answer function",
+    "constructor size warnings answer function",
   );
   const [served, mock] = [await core.serve({ listen: "127.0.0.1:0" }), await testing.mockDns()];
   defer(() => Promise.all([served[Symbol.asyncDispose](), mock[Symbol.asyncDispose]()]));
   same(Object.keys(served), "port endpoints adminUrl closed reload recording close");
   same(
     Object.keys(mock),
-    "port address endpoints nameServer lookup intercept resolver use rules reset history clearHistory waitFor verify close",
+    "port address endpoints nameServer lookup intercept resolver use rules warnings reset history clearHistory waitFor verify close",
   );
   same(Object.keys(JSON.parse(read("deno.json")).exports), ". ./testing ./dns ./cli");
   same(
@@ -88,7 +88,7 @@ test("the commands, flags, config keys and routes are all there, and the docs na
   for (const key of CONFIG_KEYS) assert.ok(read("docs/cli.md").includes(`\`${key}\``), key);
   same(
     Object.keys(ROUTES).map((route) => route.replace(" ", "")),
-    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify GET/health POST/query POST/shutdown",
+    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify GET/status GET/health POST/query POST/shutdown",
   );
   for (const route of Object.keys(ROUTES)) assert.ok(read("docs/http-api.md").includes(route), route);
   const docs = ["library", "testing", "records", "signed-zones"].map((page) => read(`docs/${page}.md`)).join();

@@ -46,14 +46,14 @@ async function readBody<T>(request: Request, read: (reader: Reader, tree: Tree) 
 
 async function addRules({ controls, request }: Context): Promise<Response> {
   const keyNames = await controls.keyNames();
-  const rules = await readBody(request, (reader, tree) => {
+  const [rules, warnings] = await readBody(request, (reader, tree) => {
     const wrapped = tree.kind === "map" && tree.pairs.length === 1
       ? valueAt(tree, "rules") ?? valueAt(tree, "records")
       : undefined;
-    return readAdditions(reader, wrapped ?? tree, keyNames);
+    return [readAdditions(reader, wrapped ?? tree, keyNames), reader.warnings.list()] as const;
   });
   // A line of a request is no place to send anyone to later.
-  return json({ rules: await controls.use(rules.map((rule) => ({ ...rule, line: 0 }))) }, 201);
+  return json({ rules: await controls.use(rules.map((rule) => ({ ...rule, line: 0 }))), warnings }, 201);
 }
 
 async function removeRule({ controls, url }: Context): Promise<Response> {
@@ -120,6 +120,7 @@ export const ROUTES: Readonly<Record<string, (context: Context) => Response | Pr
   "DELETE /history": ({ controls }) => done(controls.clearHistory()),
   "POST /reset": ({ controls }) => done(controls.reset()),
   "GET /verify": verify,
+  "GET /status": async ({ controls }) => json({ warnings: await controls.warnings() }),
   "GET /health": () => json({ ok: true }),
   "POST /query": ask,
   "POST /shutdown": ({ controls }) => {

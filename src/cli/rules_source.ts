@@ -2,6 +2,7 @@
 import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../formats/registry_file.ts";
 import type { Definitions } from "../model/definitions.ts";
+import { withRuleWarnings } from "../rules/registry_warnings.ts";
 import { readFile } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
 import type { Configuration } from "./configuration.ts";
@@ -13,12 +14,15 @@ export function loadRules(
   { registryFiles, isBuiltIn }: Pick<Configuration, "registryFiles" | "isBuiltIn">,
   read: (path: string) => Uint8Array = readFile,
 ): Definitions {
-  const parts = registryFiles.map((file) => readRegistryFile(loadSource(file, read), { readFile: read }));
+  const parts = registryFiles.map((file) =>
+    withRuleWarnings(readRegistryFile(loadSource(file, read), { readFile: read }))
+  );
   if (parts.length === 0) return readRegistryValue(isBuiltIn ? BUILT_IN : []);
   return parts.reduce((first, next) => ({
     ...first,
     rules: first.rules.concat(next.rules),
     keys: first.keys.concat(next.keys),
+    warnings: [...first.warnings ?? [], ...next.warnings ?? []],
   }));
 }
 

@@ -73,5 +73,5 @@ export function readRegistryFile(source: Source, options: ReadOptions = {}): Def
     definitions = readRegistryTree(reader, tree);
   }
   reader.problems.throwIfAny();
-  return definitions;
+  return { ...definitions, warnings: reader.warnings.list() };
 }

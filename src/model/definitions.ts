@@ -9,6 +9,7 @@ import type { TsigSecret } from "../dns/tsig.ts";
 import type { Section } from "../dns/wire/message.ts";
 import type { Answer } from "../dns/wire/reply.ts";
 import type { Token } from "../dns/zone_text/lexer.ts";
+import type { Problem } from "../text/problems.ts";
 import type { Endpoint, Upstream } from "./endpoint.ts";
 import type { Pattern } from "./pattern.ts";
 import type { Fault, Order, Transport } from "./rule_types.ts";
@@ -147,6 +148,8 @@ export interface Definitions {
   readonly seed?: number;
   /** The default TTL of rules that are added later. These rules have it already. */
   readonly ttl?: number;
+  /** What loading found doubtful. */
+  readonly warnings?: readonly Problem[];
 }
 
 /** Gives a default TTL to the rules that have none yet. */

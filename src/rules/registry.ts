@@ -6,8 +6,10 @@ import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../formats/registry_file.ts";
 import type { Definitions } from "../model/definitions.ts";
 import type { RegistrySpec, Rule, Transport } from "../model/rule_types.ts";
+import type { Problem } from "../text/problems.ts";
 import { sourceOf } from "../text/text_file.ts";
 import { spoil } from "./faults.ts";
+import { withRuleWarnings } from "./registry_warnings.ts";
 import { Resolution } from "./resolution.ts";
 import { RuleSet } from "./rule_set.ts";
 import type { Outside } from "./walk.ts";
@@ -41,7 +43,7 @@ const OUT_OF_REACH: Outside = {
 const DEFINITIONS = Symbol.for("matchd.definitions");
 
 function attach(registry: Registry, definitions: Definitions): Registry {
-  return Object.defineProperty(registry, DEFINITIONS, { value: definitions, configurable: true });
+  return Object.defineProperty(registry, DEFINITIONS, { value: withRuleWarnings(definitions), configurable: true });
 }
 
 /** Servers compile their own copy of a registry, so that none shares counts or zones with another. */
@@ -86,6 +88,11 @@ export class Registry {
   /** How many rules it has. */
   get size(): number {
     return definitionsOf(this).rules.length;
+  }
+
+  /** What loaded but is unlikely to be meant, each with its place and cure. */
+  get warnings(): readonly Problem[] {
+    return definitionsOf(this).warnings ?? [];
   }
 
   /**

@@ -1,11 +1,12 @@
 /** What is legal in a registry, but is unlikely to be meant. */
 import { typeName } from "../dns/records/table.ts";
+import type { Definitions } from "../model/definitions.ts";
 import { printMatch } from "../model/match.ts";
-import type { Problem } from "../text/problems.ts";
-import type { CompiledRule } from "./compiled_rule.ts";
+import type { Term } from "../model/pattern.ts";
+import { inOrder, Warnings } from "../text/warnings.ts";
+import { CompiledRule } from "./compiled_rule.ts";
 import { PatternTooSlow } from "./matching/backtrack.ts";
-import { RuleIndex } from "./matching/rule_index.ts";
-import type { RuleSet } from "./rule_set.ts";
+import { type Filter, RuleIndex } from "./matching/rule_index.ts";
 
 /** Whether the rule ends the search whenever its name and type match. */
 function isUnconditional({ action, extras = {} }: CompiledRule): boolean {
@@ -27,59 +28,115 @@ function covers(
   return earlier.name === "" || later.kind !== "pattern" || later.pattern.suffix.endsWith(`.${earlier.name}`);
 }
 
-function hiderOf(
-  earlier: RuleIndex,
-  twins: readonly CompiledRule[],
-  rule: CompiledRule,
-  type: number | undefined,
-): CompiledRule | undefined {
-  const { match } = rule.definition;
-  const sample = match.kind === "pattern"
-    ? `x${match.pattern.suffix}`
-    : match.kind === "wildcard"
-    ? `x.${match.name}`
-    : match.name;
-  const hides = (other: CompiledRule): boolean =>
-    (type === undefined ? !other.definition.types : other.matchesType(type)) && covers(other, rule);
-  try {
-    return earlier.first(sample, hides) ?? twins.find(hides);
-  } catch (error) {
-    if (error instanceof PatternTooSlow) return undefined;
-    throw error;
+/** A name that the rule matches, or for a pattern one that ends as its names do. */
+function sampleName({ definition: { match } }: CompiledRule): string {
+  if (match.kind === "pattern") return `x${match.pattern.suffix}`;
+  return match.kind === "wildcard" ? `x.${match.name}` : match.name;
+}
+
+/**
+ * Trying each pattern on each later name could take far longer than the load, so there is an allowance. Past it, a
+ * pattern is only seen to hide its twins. To compile one, or to backtrack in one, counts as many trials.
+ */
+const MOST_TRIALS = 50_000;
+const DEAR_TRIAL = 100;
+
+/** The rules so far that can hide another. */
+class EarlierRules {
+  readonly #names = new RuleIndex();
+  readonly #patterns = new RuleIndex();
+  readonly #byPattern = new Map<string, CompiledRule[]>();
+  readonly #compiled = new Set<CompiledRule>();
+  #trials = 0;
+
+  add(rule: CompiledRule): void {
+    const { match } = rule.definition;
+    if (match.kind !== "pattern") return this.#names.add(rule);
+    this.#patterns.add(rule);
+    this.#byPattern.set(match.pattern.text, [...this.#byPattern.get(match.pattern.text) ?? [], rule]);
+  }
+
+  /** The first that takes every query of this type from `rule`. */
+  hiderOf(rule: CompiledRule, type: number | undefined): CompiledRule | undefined {
+    const { match } = rule.definition;
+    const name = sampleName(rule);
+    const hides = (other: CompiledRule): boolean =>
+      (type === undefined ? !other.definition.types : other.matchesType(type)) && covers(other, rule);
+    const byName = this.#names.first(name, hides);
+    const byPattern = this.#firstPattern(name, hides) ??
+      (match.kind === "pattern" ? this.#byPattern.get(match.pattern.text)?.find(hides) : undefined);
+    return byName && byPattern && byPattern.order < byName.order ? byPattern : byName ?? byPattern;
+  }
+
+  #firstPattern(name: string, hides: Filter): CompiledRule | undefined {
+    if (this.#byPattern.size === 0 || this.#trials > MOST_TRIALS) return undefined;
+    try {
+      return this.#patterns.first(name, (other) => {
+        if (++this.#trials > MOST_TRIALS || !hides(other)) return false;
+        if (!this.#compiled.has(other)) this.#trials += DEAR_TRIAL;
+        if (!canBeSlow(other)) this.#compiled.add(other);
+        return true;
+      });
+    } catch (error) {
+      if (error instanceof PatternTooSlow) return undefined;
+      throw error;
+    }
   }
 }
 
-export function warningsOf(set: RuleSet): Problem[] {
-  const warnings: Problem[] = [];
-  /** The rules so far that can hide another, and those with a pattern by its text. */
-  const earlier = new RuleIndex();
-  const byPattern = new Map<string, CompiledRule[]>();
-  // The rules of other files are made by matchd, and their order is not the user's to change.
-  for (const rule of set.definitions.format === "registry" ? set.rules : []) {
-    const { file, line, column, match, types } = rule.definition;
-    const warn = (message: string): number => warnings.push({ file, line, column, message });
-    const twins = match.kind === "pattern" ? byPattern.get(match.pattern.text) ?? [] : [];
-    const hiders = (types ?? [undefined]).map((type) => hiderOf(earlier, twins, rule, type));
-    const hider = hiders.find(Boolean);
-    if (hider) {
-      const what = hiders.every(Boolean)
-        ? ""
-        : ` for ${types!.filter((_, i) => hiders[i]).map(typeName).join(" and ")}`;
-      warn(
-        `Rule ${rule.id} never answers${what}, because ${hider.label} matches ${
-          printMatch(hider.definition.match)
-        } first: move it above that rule`,
-      );
-    }
-    if (isUnconditional(rule)) earlier.add(rule);
-    if (match.kind !== "pattern") continue;
-    if (isUnconditional(rule)) twins.push(rule);
-    byPattern.set(match.pattern.text, twins);
-    if (!rule.matcher!.isLinear) {
-      warn(
+/** RE2 takes counts that multiply to this. */
+const LARGEST_PLAIN_COUNT = 1000;
+
+function largestCount(term: Term): number {
+  if (term.kind === "repeat") return Math.max(1, term.max === Infinity ? term.min : term.max) * largestCount(term.term);
+  if ("terms" in term) return term.terms.reduce((most, part) => Math.max(most, largestCount(part)), 1);
+  return "term" in term ? largestCount(term.term) : 1;
+}
+
+/** Only a pattern with huge counts has to be compiled to tell. */
+function canBeSlow({ definition: { match }, matcher }: CompiledRule): boolean {
+  if (match.kind !== "pattern") return false;
+  return !match.pattern.linear || (largestCount(match.pattern.term) > LARGEST_PLAIN_COUNT && !matcher!.isLinear);
+}
+
+/** Returns whether the rule is hidden for all its types. */
+function warnIfHidden(rule: CompiledRule, earlier: EarlierRules, warnings: Warnings): boolean {
+  const { types } = rule.definition;
+  const hiders = (types ?? [undefined]).map((type) => earlier.hiderOf(rule, type));
+  const hider = hiders.find(Boolean);
+  if (!hider) return false;
+  const isWhole = hiders.every(Boolean);
+  const what = isWhole ? "" : ` for ${types!.filter((_, i) => hiders[i]).map(typeName).join(" and ")}`;
+  const match = printMatch(hider.definition.match);
+  const cure = hider.definition.match.kind === rule.definition.match.kind && match === printMatch(rule.definition.match)
+    ? "keep one, or put both values in one respond list"
+    : "move it above that rule";
+  warnings.add(
+    rule.definition,
+    "rules that never answer",
+    `Rule ${rule.id} never answers${what}, because ${hider.label} matches ${match} first: ${cure}`,
+  );
+  return isWhole;
+}
+
+/**
+ * Adds the warnings that take more than one value to see. It is for the rules of one file, since to override
+ * another file's rules is what a second file is for.
+ */
+export function withRuleWarnings(definitions: Definitions): Definitions {
+  // The rules of other formats are made by matchd, and their order is not the user's to change.
+  if (definitions.format !== "registry") return definitions;
+  const [warnings, earlier] = [new Warnings(), new EarlierRules()];
+  definitions.rules.forEach((definition, order) => {
+    const rule = new CompiledRule(definition, order + 1, order);
+    if (!warnIfHidden(rule, earlier, warnings) && isUnconditional(rule)) earlier.add(rule);
+    if (canBeSlow(rule)) {
+      warnings.add(
+        definition,
+        "patterns that can be slow",
         `The pattern of rule ${rule.id} can be slow, and a name that takes it too long gets SERVFAIL: avoid lookaround, backreferences, atomic groups and huge counts`,
       );
     }
-  }
-  return warnings;
+  });
+  return { ...definitions, warnings: inOrder([...definitions.warnings ?? [], ...warnings.list()]) };
 }

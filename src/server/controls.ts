@@ -2,6 +2,7 @@
 import type { Definitions, RuleDefinition } from "../model/definitions.ts";
 import type { Settings } from "../model/settings.ts";
 import type { HttpHandler, HttpOptions } from "../runtime/http.ts";
+import type { Problem } from "../text/problems.ts";
 import type { HistoryFilter } from "./history/history_filter.ts";
 import type { Exchange, QueryEvent } from "./history/journal.ts";
 import type { RuleSummary } from "./history/rule_summary.ts";
@@ -32,6 +33,8 @@ export interface Controls {
   remove(id: number): Promise<boolean>;
   reload(definitions: Definitions): Promise<void>;
   reset(): Promise<void>;
+  /** Those of the registry that is being served. */
+  warnings(): Promise<readonly Problem[]>;
   keyNames(): Promise<string[]>;
   /** Whether a rule or a local zone decides the addresses of this name. It counts as no query. */
   claims(name: string): Promise<boolean>;

@@ -14,6 +14,7 @@ import { later, now } from "../runtime/clock.ts";
 import { pickSockets } from "../runtime/detect.ts";
 import { listenHttp } from "../runtime/http.ts";
 import type { Credentials, Listener } from "../runtime/streams.ts";
+import type { Problem } from "../text/problems.ts";
 import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "./controls.ts";
 import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
@@ -168,6 +169,10 @@ class Service implements Controls {
       this.#journal.clear();
       this.#journal.unmatched.clear();
     });
+  }
+
+  warnings(): Promise<readonly Problem[]> {
+    return this.#changes.then(() => this.#rules.definitions.warnings ?? []);
   }
 
   keyNames(): Promise<string[]> {

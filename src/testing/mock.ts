@@ -55,6 +55,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
     answersLocalhost: async () => namesLocalhost(await controls.rules()),
   };
   const holds = new Set<Hold>();
+  let warnings = plan.definitions.warnings!;
   const mock: MockDns = {
     port,
     address,
@@ -74,12 +75,20 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
       return resolver;
     },
     async use(...rules) {
-      await controls.use(readValues("use()", readOptions, (reader) => readAdditions(reader, treeOf(rules), keyNames)));
+      const [added, found] = readValues(
+        "use()",
+        readOptions,
+        (reader) => [readAdditions(reader, treeOf(rules), keyNames), reader.warnings.list()] as const,
+      );
+      await controls.use(added);
+      warnings = warnings.concat(found);
     },
     rules: () => controls.rules(),
+    warnings: () => [...warnings],
     async reset() {
       await controls.reset();
       thrown.length = 0;
+      warnings = plan.definitions.warnings!;
       for (const hold of holds) hold.forget();
     },
     history: (filter = {}) => readHistory(controls, filter),

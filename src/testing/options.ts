@@ -8,6 +8,7 @@ import { type ReadOptions, readValues } from "../formats/tree/reader.ts";
 import { type Mapping, treeOf } from "../formats/tree/tree.ts";
 import { withTtl } from "../model/definitions.ts";
 import { definitionsOf } from "../rules/registry.ts";
+import { withRuleWarnings } from "../rules/registry_warnings.ts";
 import type { Plan } from "../server/controls.ts";
 import { loadRegistry } from "../server/load.ts";
 import { DEFAULT_HISTORY } from "../server/service.ts";
@@ -38,8 +39,15 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
     const fields = reader.fields(treeOf({ ...options }) as Mapping, KEYS);
     const file = reader.parsed(fields.file, "file", (path) => definitionsOf(loadRegistry(path)));
     const { keys, names } = readTsigKeys(reader, fields.keys);
+    const listed = withRuleWarnings({
+      format: "registry",
+      rules: fields.rules
+        ? readRules(reader, fields.rules, [...names, ...file?.keys.map(({ name }) => name) ?? []])
+        : [],
+      keys,
+    });
     const rules = [
-      ...fields.rules ? readRules(reader, fields.rules, [...names, ...file?.keys.map(({ name }) => name) ?? []]) : [],
+      ...listed.rules,
       ...fields.records ? readRecordsMap(reader, fields.records) : [],
       ...file?.rules ?? [],
     ];
@@ -57,6 +65,7 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
         ttl,
         keys: [...keys, ...file?.keys ?? []],
         seed: file?.seed,
+        warnings: [...reader.warnings.list(), ...listed.warnings!, ...file?.warnings ?? []],
       },
       settings: { history: DEFAULT_HISTORY, ...settings, listen: [own, ...settings.listen ?? []] },
     };

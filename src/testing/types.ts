@@ -15,6 +15,7 @@ import type {
 import type { HistoryFilter } from "../server/history/history_filter.ts";
 import type { QueryEvent } from "../server/history/journal.ts";
 import type { RuleSummary } from "../server/history/rule_summary.ts";
+import type { Problem } from "../text/problems.ts";
 
 /** What `when` and `handle` are told beside the message. */
 export interface QueryContext {
@@ -235,6 +236,8 @@ export interface MockDns extends AsyncDisposable {
   use(...rules: (OneOrMore<MockRule> | RecordsMap)[]): Promise<void>;
   /** The rules in the order that they are tried, with their hit counts. */
   rules(): Promise<RuleSummary[]>;
+  /** What loaded but is unlikely to be meant, in the starting rules and in those of `use()`. */
+  warnings(): Problem[];
   /** Goes back to the starting rules, and clears counts, history, failures and kept connections. */
   reset(): Promise<void>;
   /** From oldest to newest. `dropped` counts the entries that no longer fitted. */

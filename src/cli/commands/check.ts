@@ -3,12 +3,13 @@ import { readRegistryValue } from "../../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../../formats/registry_file.ts";
 import type { Definitions } from "../../model/definitions.ts";
 import { loopbackEndpoints, printEndpoint } from "../../model/endpoint.ts";
-import { warningsOf } from "../../rules/registry_warnings.ts";
+import { withRuleWarnings } from "../../rules/registry_warnings.ts";
 import { fileExists, readFile } from "../../runtime/files.ts";
 import { loadSource } from "../../server/load.ts";
 import { preflight } from "../../server/service.ts";
-import { DefinitionError, printProblem, type Source } from "../../text/problems.ts";
-import { type Command, EXIT } from "../command.ts";
+import { DefinitionError, type Source } from "../../text/problems.ts";
+import { printWarning } from "../../text/warnings.ts";
+import { type Command, EXIT, type Invocation } from "../command.ts";
 import { configure, REGISTRY_FLAG, registryPath, withTokenFromEnvironment } from "../configuration.ts";
 import { printUpstreams } from "../daemon/banner.ts";
 import { complain, counted, say } from "../output.ts";
@@ -28,18 +29,21 @@ function describe({ format, rules, keys }: Definitions): string {
   return `${format === "dig output" ? "" : "a "}${format} with ${parts.join(", ")}`;
 }
 
-async function checkRegistry(source: Source, settings: Config): Promise<void> {
-  const definitions = readRegistryFile(source, { readFile });
-  const warnings = warningsOf(await preflight({ definitions, settings }));
-  for (const warning of warnings) say(printProblem({ ...warning, message: `warning: ${warning.message}` }));
+/** Each of these checks gives the number of its warnings. */
+async function checkRegistry(source: Source, settings: Config): Promise<number> {
+  const definitions = withRuleWarnings(readRegistryFile(source, { readFile }));
+  await preflight({ definitions, settings });
+  const { warnings = [] } = definitions;
+  for (const warning of warnings) say(printWarning(warning));
   say(
     `${source.file} is ${describe(definitions)}${
       warnings.length > 0 ? `, and ${counted(warnings.length, "warning")}` : ""
     }`,
   );
+  return warnings.length;
 }
 
-async function checkConfig(file: string, config: Config): Promise<void> {
+async function checkConfig(file: string, config: Config): Promise<number> {
   await preflight({ definitions: readRegistryValue([]), settings: withTokenFromEnvironment(config) });
   const { listen = loopbackEndpoints(), resolver = ["system"] } = config;
   const registry = registryPath(config);
@@ -48,31 +52,43 @@ async function checkConfig(file: string, config: Config): Promise<void> {
       printUpstreams(resolver) || "nobody"
     }`,
   );
-  if (config.registryFile && !fileExists(registry)) {
-    say(`${file}: warning: Its registry ${registry} does not exist: create it before you start`);
+  if (!config.registryFile || fileExists(registry)) return 0;
+  say(
+    printWarning({
+      file,
+      line: 0,
+      column: 0,
+      message: `Its registry ${registry} does not exist: create it before you start`,
+    }),
+  );
+  return 1;
+}
+
+async function checkAll(invocation: Invocation): Promise<number> {
+  const [file] = invocation.operands;
+  if (file !== undefined) {
+    const source = loadSource(file);
+    return await (isConfig(source) ? checkConfig(file, readConfig(source)) : checkRegistry(source, { listen: [] }));
   }
+  const configuration = configure(invocation);
+  let warnings = configuration.configFile ? await checkConfig(configuration.configFile, configuration) : 0;
+  for (const registry of configuration.registryFiles) {
+    warnings += await checkRegistry(loadSource(registry), configuration);
+  }
+  if (configuration.registryFiles.length === 0) {
+    say(`There is no registry file, so matchd serves ${describeRegistry(configuration)}`);
+  }
+  return warnings;
 }
 
 export const check: Command = {
   summary: "Check a registry or a config, by default the ones in use, with no network traffic",
   operands: "[FILE]",
-  flags: REGISTRY_FLAG,
+  flags: { ...REGISTRY_FLAG, strict: { help: "Exit 1 if there is any warning" } },
   example: "matchd check registry.yml",
   async run(invocation) {
-    const [file] = invocation.operands;
     try {
-      if (file !== undefined) {
-        const source = loadSource(file);
-        await (isConfig(source) ? checkConfig(file, readConfig(source)) : checkRegistry(source, { listen: [] }));
-        return EXIT.OK;
-      }
-      const configuration = configure(invocation);
-      if (configuration.configFile) await checkConfig(configuration.configFile, configuration);
-      for (const registry of configuration.registryFiles) await checkRegistry(loadSource(registry), configuration);
-      if (configuration.registryFiles.length === 0) {
-        say(`There is no registry file, so matchd serves ${describeRegistry(configuration)}`);
-      }
-      return EXIT.OK;
+      return await checkAll(invocation) > 0 && invocation.flags.has("strict") ? EXIT.FAILED : EXIT.OK;
     } catch (error) {
       if (!(error instanceof DefinitionError)) throw error;
       complain(`${error.message}\n${counted(error.problems.length, "problem")}`);

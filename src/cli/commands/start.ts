@@ -1,4 +1,5 @@
 import { messageOf } from "../../text/errors.ts";
+import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
 import { daemonReporter, launch } from "../daemon/launch.ts";
@@ -28,7 +29,8 @@ export async function startServer(invocation: Invocation): Promise<number> {
   }
   const running = runningServer(configuration.dotDir);
   if (running) throw alreadyRunning(running);
-  const { started, text } = await launch(configuration.dotDir, printFlags(invocation.flags));
+  const { started, text, warnings = [] } = await launch(configuration.dotDir, printFlags(invocation.flags));
+  for (const warning of warnings) complain(printWarning(warning));
   (started ? say : complain)(text);
   return started ? EXIT.OK : EXIT.FAILED;
 }

@@ -1,3 +1,4 @@
+import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT } from "../command.ts";
 import { dotDirOf } from "../configuration.ts";
 import { logPath, runningServer } from "../daemon/state.ts";
@@ -15,12 +16,12 @@ export const status: Command = {
       say(asJson ? JSON.stringify({ running: false }, undefined, 2) : "matchd is not running");
       return EXIT.NOT_RUNNING;
     }
-    const { pid, endpoints, registry, rules, admin = null, lastReloadError = null } = state;
+    const { pid, endpoints, registry, rules, warnings = [], admin = null, lastReloadError = null } = state;
     const log = logPath(dotDir);
     if (asJson) {
       say(
         JSON.stringify(
-          { running: true, pid, endpoints, admin, registry, rules, last_reload_error: lastReloadError, log },
+          { running: true, pid, endpoints, admin, registry, rules, warnings, last_reload_error: lastReloadError, log },
           undefined,
           2,
         ),
@@ -34,6 +35,7 @@ export const status: Command = {
         ["rules", String(rules)],
         ["log", log],
       ]));
+      for (const warning of warnings) say(printWarning(warning));
       if (lastReloadError) say(`The last reload failed, and the old rules are still served:\n${lastReloadError}`);
     }
     return EXIT.OK;

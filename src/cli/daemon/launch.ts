@@ -7,6 +7,7 @@ import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
+import type { Problem } from "../../text/problems.ts";
 import { VERSION } from "../version.ts";
 import { logPath } from "./state.ts";
 
@@ -19,6 +20,7 @@ const START_TIMEOUT = 120_000;
 export interface Report {
   readonly started: boolean;
   readonly text: string;
+  readonly warnings?: readonly Problem[];
 }
 
 /**

@@ -2,8 +2,10 @@
 import process from "node:process";
 import { isatty } from "node:tty";
 import { hostAndPort } from "../../dns/address.ts";
+import type { Definitions } from "../../model/definitions.ts";
 import type { QueryEvent } from "../../server/history/journal.ts";
 import { printable } from "../../text/errors.ts";
+import { printProblem } from "../../text/problems.ts";
 import { STDERR } from "../output.ts";
 import { LogSink } from "./log_sink.ts";
 
@@ -52,6 +54,10 @@ export class Log {
     channel.sink.add(
       `${channel.paint("dim", new Date().toISOString())} ${label}${message.split("\n").map(printable).join("\n")}`,
     );
+  }
+
+  warnings({ warnings = [] }: Definitions): void {
+    for (const warning of warnings) this.note("warning", printProblem(warning));
   }
 
   query(event: QueryEvent): void {

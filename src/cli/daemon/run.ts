@@ -67,7 +67,8 @@ class ServerProcess {
     try {
       const definitions = this.#watcher.track((read) => loadRules(this.#configuration, read));
       await controls.reload(definitions);
-      this.#publish({ rules: definitions.rules.length, lastReloadError: undefined });
+      this.#publish({ rules: definitions.rules.length, warnings: definitions.warnings, lastReloadError: undefined });
+      this.#log.warnings(definitions);
       this.#log.note("info", `Reloaded: ${counted(definitions.rules.length, "rule")}`);
     } catch (error) {
       this.#publish({ lastReloadError: messageOf(error) });
@@ -127,12 +128,15 @@ class ServerProcess {
       admin: addresses.adminUrl,
       hasToken,
       rules: definitions.rules.length,
+      warnings: definitions.warnings,
     });
+    log.warnings(definitions);
     const text = banner(configuration, definitions, addresses);
     if (report) log.note("info", `Started with pid ${process.pid}`);
     log.banner(text, { endpoints: addresses.endpoints, admin: addresses.adminUrl, sockets: addresses.sockets });
     report?.({
       started: true,
+      warnings: definitions.warnings,
       text: `${text}\nIt runs in the background with pid ${process.pid}, and logs to ${logPath(configuration.dotDir)}`,
     });
     try {

@@ -6,6 +6,7 @@ import { linkSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:
 import { join } from "node:path";
 import process from "node:process";
 import { errorCode } from "../../runtime/sockets.ts";
+import type { Problem } from "../../text/problems.ts";
 import { identityOf } from "./identity.ts";
 
 export interface State {
@@ -22,6 +23,7 @@ export interface State {
   readonly hasToken?: boolean;
   readonly registry: readonly string[];
   readonly rules: number;
+  readonly warnings?: readonly Problem[];
   readonly lastReloadError?: string;
 }
 

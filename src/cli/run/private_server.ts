@@ -33,6 +33,7 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
   const hosts = invocation.flags.has("isolate") ? [] : machineHosts();
   const load = (): Definitions => {
     const definitions = watcher.track((read) => loadRules(configuration, read));
+    log.warnings(definitions);
     return { ...definitions, rules: definitions.rules.concat(hosts) };
   };
   const [file, verbose] = [flagValue(invocation, "record-file"), invocation.flags.has("verbose")];

@@ -13,6 +13,18 @@ function literal({ text, at }: Scalar): Token {
   return { text: escapeLiteral(text), at, quoted: true };
 }
 
+/** Providers and `dig` show text in the quotes of a zone file, and people paste it with them. */
+function literalText(reader: Reader, value: Scalar): Token {
+  if (/^\(?\s*".*"\s*\)?$/s.test(value.text)) {
+    reader.warn(
+      value,
+      "texts with quote marks",
+      `The quote marks are served as part of this text: remove them, or give it as zone text, like { resource_class: TXT, data: '"one" "two"' }`,
+    );
+  }
+  return literal(value);
+}
+
 function words(text: string, at: number): Token[] {
   return tokenize(tightenPlaceholders(text)).map((token) => ({ ...token, at }));
 }
@@ -51,7 +63,14 @@ export function readBareValue(
   const fields = RECORD_TYPES.get(type)?.fields;
   const only = fields?.length === 1 ? fields[0].kind : undefined;
   if (only?.form === "text" || only?.form === "texts") {
-    return encode(reader, value, [], type, match, () => [literal(value)]);
+    return encode(
+      reader,
+      value,
+      [],
+      type,
+      match,
+      () => [only.form === "texts" ? literalText(reader, value) : literal(value)],
+    );
   }
   // One ordinary word, such as an address, is the common case and needs no lexer.
   if (/^[\w.:-]+$/.test(value.text)) return encode(reader, value, [], type, match, () => [value]);
@@ -84,6 +103,7 @@ function fieldTokens(reader: Reader, { name, kind, otherwise }: NamedField, valu
   if (value.kind === "map" && name === "params") return paramTokens(reader, value);
   const scalars = scalarsOf(reader, value, name, kind.form === "texts" || kind.form === "words");
   if (kind.form === "words") return scalars.flatMap(({ text, at }) => words(text, at));
+  if (kind.form === "texts") return scalars.map((item) => literalText(reader, item));
   return scalars.map((item) => kind.form ? literal(item) : { text: item.text, at: item.at, quoted: true });
 }
 

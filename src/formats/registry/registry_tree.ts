@@ -76,5 +76,9 @@ export function readRegistryTree(reader: Reader, tree: Tree): Definitions {
 }
 
 export function readRegistryValue(value: unknown, options: ReadOptions = {}): Definitions {
-  return readValues("rules", options, (reader) => readRegistryTree(reader, treeOf(value)));
+  return readValues(
+    "rules",
+    options,
+    (reader) => ({ ...readRegistryTree(reader, treeOf(value)), warnings: reader.warnings.list() }),
+  );
 }

@@ -9,6 +9,7 @@ import { quote, TextError } from "../../text/errors.ts";
 import { Problems, Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { besideFile, type ReadFile } from "../../text/text_file.ts";
+import { Warnings } from "../../text/warnings.ts";
 import { itemsOf, type Mapping, type Tree } from "./tree.ts";
 
 export interface ReadOptions {
@@ -25,6 +26,7 @@ const FOUND = { scalar: "text", list: "a list", map: "a mapping", code: "this va
 
 export class Reader implements ZoneInput {
   readonly problems: Problems = new Problems();
+  readonly warnings: Warnings = new Warnings();
   readonly budget: Budget = new Budget();
   readonly source: Source;
   readonly options: ReadOptions;
@@ -47,11 +49,17 @@ export class Reader implements ZoneInput {
   fail(tree: Tree, message: string): undefined {
     if (tree.kind === "broken") return;
     const length = tree.kind === "scalar" ? tree.text.length + (tree.plain ? 0 : 2) : 1;
-    // With no line to point at, the subject is the only place that a reader gets.
-    const text = tree.at < 0 && this.subject && !message.includes(this.subject)
-      ? `In ${this.subject}: ${message}`
-      : message;
-    this.problems.add(this.source, tree.at, length || 1, text);
+    this.problems.add(this.source, tree.at, length || 1, this.#located(tree, message));
+  }
+
+  /** Notes a value that loads but is doubtful. The arguments are those of `Warnings.add`. */
+  warn(tree: Tree, kind: string, message: string): void {
+    this.warnings.add(this.place(tree), kind, this.#located(tree, message));
+  }
+
+  /** With no line to point at, the subject is the only place that a reader gets. */
+  #located(tree: Tree, message: string): string {
+    return tree.at < 0 && this.subject && !message.includes(this.subject) ? `In ${this.subject}: ${message}` : message;
   }
 
   place(tree: Tree): Place {
@@ -102,6 +110,13 @@ export class Reader implements ZoneInput {
   text(tree: Tree, label: string): string | undefined {
     if (tree.kind !== "scalar") {
       return this.fail(tree, `${label} takes one value, not ${FOUND[tree.kind]}: write it as text`);
+    }
+    if (tree.plain && (tree.text === "null" || tree.text === "~")) {
+      this.warn(
+        tree,
+        "nulls",
+        `${label} is ${tree.text}, which is read as the text "${tree.text}": give it a value, or put it in quotes if that is meant`,
+      );
     }
     return tree.plain && tree.text === ""
       ? this.fail(tree, `${label} has no value: give it one, or remove it`)

@@ -82,6 +82,7 @@ export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: H
     remove: remote("remove"),
     reload: remote("reload"),
     reset: remote("reset"),
+    warnings: remote("warnings"),
     keyNames: remote("keyNames"),
     claims: remote("claims"),
     history: async (filter) =>
