@@ -4,46 +4,37 @@ import { canonicalKey, joinNames, labelsOf, parentOf } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { WireCursor } from "../../dns/records/cursor.ts";
 import type { Eventually } from "../eventually.ts";
-import { inCanonicalOrder, type RecordSet, type ZoneNode, type ZoneTree } from "./name_tree.ts";
+import { NameOrder } from "./name_order.ts";
+import type { RecordSet, ZoneTree } from "./name_tree.ts";
 import type { Proof } from "./zone_answer.ts";
 
 export type Denial = (proof: Proof) => Eventually<RecordSet[]>;
 
-/** The last node at or before `name`. The chain is a ring, so before the first comes the last. */
-function atOrBefore(chain: readonly ZoneNode[], name: string): ZoneNode {
-  const key = canonicalKey(name);
-  let [low, high] = [0, chain.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (chain[middle].sortKey <= key) low = middle + 1;
-    else high = middle;
-  }
-  return chain.at(low - 1)!;
-}
-
-function chainOf(tree: ZoneTree, type: number): ZoneNode[] {
-  return inCanonicalOrder([...tree.nodes.values()].filter((node) => node.get(type)));
+/** The nodes of a zone that came signed which have a record of this type. */
+export function chainOf(tree: ZoneTree, type: number): NameOrder {
+  return new NameOrder([...tree.nodes.values()].filter((node) => node.get(type)));
 }
 
 /** RFC 4035 section 3.1.3. */
-export function nsecDenial(tree: ZoneTree): Denial {
-  const chain = chainOf(tree, TYPE.NSEC);
+export function nsecDenial(chain: NameOrder): Denial {
   return (proof) => {
     const names = proof.kind === "no_name" || proof.kind === "wildcard_no_type"
       ? [proof.name, joinNames("*", proof.encloser)]
       : [proof.name];
-    return chain.length === 0 ? [] : [...new Set(names.map((name) => atOrBefore(chain, name).get(TYPE.NSEC)!))];
+    return [...new Set(names.flatMap((name) => chain.atOrBefore(canonicalKey(name)) ?? []))].map((node) =>
+      node.get(TYPE.NSEC)!
+    );
   };
 }
 
 /** RFC 5155 section 7.2. `hashed` holds the NSEC3 records, which are not names of the zone. */
 export function nsec3Denial(hashed: ZoneTree): Denial {
   const chain = chainOf(hashed, TYPE.NSEC3);
-  const parameters = new WireCursor(chain[0].get(TYPE.NSEC3)![0].data.subarray(2));
+  const parameters = new WireCursor(chain.after("").next().value!.get(TYPE.NSEC3)![0].data.subarray(2));
   const [iterations, salt] = [parameters.integer(2), parameters.counted()];
   const find = async (name: string): Promise<{ set: RecordSet; matches: boolean }> => {
     const owner = joinNames(await hashName(name, salt, iterations), hashed.origin);
-    const node = atOrBefore(chain, owner);
+    const node = chain.atOrBefore(canonicalKey(owner))!;
     return { set: node.get(TYPE.NSEC3)!, matches: node.name === owner };
   };
   return async (proof) => {

@@ -1,11 +1,12 @@
 /** Transfers and updates: who may ask, and what they get. */
 import { inNetworks } from "../../dns/address.ts";
-import { EDE, RCODE, TYPE } from "../../dns/protocol.ts";
+import { readU16 } from "../../dns/bytes.ts";
+import { EDE, FLAG, HEADER, RCODE, TYPE } from "../../dns/protocol.ts";
 import { dataFault } from "../../dns/records/data.ts";
 import { isLater, serialOf } from "../../dns/records/soa.ts";
 import { tryReadMessage } from "../../dns/wire/message.ts";
 import type { Query } from "../../dns/wire/query.ts";
-import { type Answer, failure, makeAnswer } from "../../dns/wire/reply.ts";
+import { type Answer, failure, makeAnswer, writeReply } from "../../dns/wire/reply.ts";
 import type { Access, ZoneDefinition } from "../../model/definitions.ts";
 import { isStream } from "../../model/endpoint.ts";
 import type { Client } from "../compiled_rule.ts";
@@ -23,7 +24,13 @@ function allows(access: Access | undefined, { ip, keyName }: Requester): boolean
     ((keyName !== undefined && access.keys.includes(keyName)) || inNetworks(access.networks, ip));
 }
 
-/** RFC 5936, and RFC 1995 with no differences kept. */
+/** The reply's signature is no longer than what follows the question in the request. */
+function fitsDatagram(query: Query, answer: Answer): boolean {
+  const reserve = query.signed ? query.bytes.length - query.questionEnd : 0;
+  return (readU16(writeReply(query, answer, query.udpSize - reserve), HEADER.flags) & FLAG.TC) === 0;
+}
+
+/** RFC 5936 and RFC 1995. */
 export function transferZone(zone: Zone, definition: ZoneDefinition, from: Requester): Eventually<Answer> {
   const { query, transport } = from;
   if (!allows(definition.allowTransfer, from)) {
@@ -41,8 +48,15 @@ export function transferZone(zone: Zone, definition: ZoneDefinition, from: Reque
     return failure(RCODE.FORMERR, "IXFR needs the client's SOA");
   }
   return zone.whenCurrent(() => {
-    const soaWillDo = held && (!streams || !isLater(zone.serial, serialOf(held)));
-    return after(soaWillDo ? zone.tree.soa : zone.transfer(), (answer) => makeAnswer({ answer }));
+    const soaAlone = makeAnswer({ answer: zone.tree.soa });
+    if (held && !isLater(zone.serial, serialOf(held))) return soaAlone;
+    const differences = held && zone.differencesSince(serialOf(held));
+    if (streams) return after(differences ?? zone.transfer(), (answer) => makeAnswer({ answer }));
+    // In place of what does not fit, the SOA tells the client to ask over TCP (RFC 1995 section 2).
+    return after(differences ?? zone.tree.soa, (records) => {
+      const answer = makeAnswer({ answer: records });
+      return fitsDatagram(query, answer) ? answer : soaAlone;
+    });
   });
 }
 
@@ -52,10 +66,5 @@ export function updateZone(zone: Zone, definition: ZoneDefinition, from: Request
   }
   const message = tryReadMessage(from.query.bytes);
   if (!message) return failure(RCODE.FORMERR, "a record of the update is malformed");
-  return zone.whenCurrent(() => {
-    const serial = zone.serial;
-    const outcome = applyUpdate(zone.tree, message);
-    if (outcome === true) zone.commitUpdate(serial);
-    return typeof outcome === "boolean" ? makeAnswer({ flags: 0 }) : outcome;
-  });
+  return zone.whenCurrent(() => zone.change((tree) => applyUpdate(tree, message)) ?? makeAnswer({ flags: 0 }));
 }

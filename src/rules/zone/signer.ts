@@ -1,17 +1,13 @@
 /** Signs a zone as it is served. Each set is signed when it is first asked for. */
-import { compareBytes, concat } from "../../dns/bytes.ts";
 import { generateMaterial, importKey, KEY_FLAG, keyFlags, type SigningKey } from "../../dns/dnssec/keys.ts";
 import { signSet, type Validity } from "../../dns/dnssec/signature.ts";
-import { nameToWire } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
-import { toTypeBitmap } from "../../dns/records/kinds.ts";
 import { type WireRecord, wireRecord, withoutRepeats } from "../../dns/records/record.ts";
-import { negativeTtl } from "../../dns/records/soa.ts";
 import type { Signing } from "../../model/definitions.ts";
 import { messageOf } from "../../text/errors.ts";
 import { DefinitionError } from "../../text/problems.ts";
 import type { Eventually } from "../eventually.ts";
-import { inCanonicalOrder, type RecordSet, type ZoneTree } from "./name_tree.ts";
+import type { RecordSet, ZoneTree } from "./name_tree.ts";
 
 const HOUR = 3600;
 const DAY = 24 * HOUR;
@@ -31,30 +27,6 @@ export async function loadKeys(origin: string, signing: Signing, generated?: Sig
       )
     ),
   );
-}
-
-/** Brings the NSEC chain in line with the zone (RFC 4035 section 2.3). Unchanged records keep their signatures. */
-export function linkNsec(tree: ZoneTree): void {
-  const ttl = negativeTtl(tree.soa[0]);
-  for (const node of [...tree.nodes.values()]) {
-    if (node.get(TYPE.NSEC) && (node.sets.length === 1 || tree.isOccluded(node))) tree.put(node.name, TYPE.NSEC, []);
-  }
-  const chain = inCanonicalOrder(
-    [...tree.nodes.values()].filter((node) => node.sets.length > 0 && !tree.isOccluded(node)),
-  );
-  for (const [i, node] of chain.entries()) {
-    const types = node.sets.map(([{ type }]) => type).filter((type) =>
-      !tree.isDelegation(node) || type === TYPE.NS || type === TYPE.DS
-    );
-    const data = concat([
-      nameToWire(chain[(i + 1) % chain.length].name),
-      toTypeBitmap([...types, TYPE.RRSIG, TYPE.NSEC]),
-    ]);
-    const old = node.get(TYPE.NSEC)?.[0];
-    if (old?.ttl !== ttl || compareBytes(old.data, data) !== 0) {
-      tree.put(node.name, TYPE.NSEC, [wireRecord(node.name, TYPE.NSEC, ttl, data)]);
-    }
-  }
 }
 
 export class Signer {

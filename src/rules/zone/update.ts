@@ -85,11 +85,11 @@ function prescan(tree: ZoneTree, updates: readonly WireRecord[]): Answer | undef
 function withAdded(tree: ZoneTree, name: string, old: RecordSet, record: WireRecord): RecordSet {
   const { type } = record;
   const ttl = receivedTtl(record.ttl);
-  const others =
-    tree.nodes.get(name)?.sets.map(([{ type }]) => type).filter((other) =>
-      other !== type && !mayStandBesideAlias(other)
-    ) ?? [];
-  if (type === TYPE.CNAME ? others.length > 0 : others.includes(TYPE.CNAME) && !mayStandBesideAlias(type)) return old;
+  const node = tree.nodes.get(name);
+  const clashes = type === TYPE.CNAME
+    ? node?.sets.some(([other]) => other.type !== type && !mayStandBesideAlias(other.type))
+    : node?.get(TYPE.CNAME) && !mayStandBesideAlias(type);
+  if (clashes) return old;
   if (type === TYPE.SOA && (old.length === 0 || !isLater(serialOf(record), serialOf(old[0])))) return old;
   const identity = recordIdentity(record);
   const rest = old.filter((other) => recordIdentity(other) !== identity);
@@ -107,11 +107,13 @@ function withDeleted(atApex: boolean, old: RecordSet, record: WireRecord): Recor
   return rest.length === old.length || (isNeeded && rest.length === 0) ? old : rest;
 }
 
-/** Returns the refusal, or else whether the zone changed. */
-export function applyUpdate(tree: ZoneTree, { answer: prerequisites, authority: updates }: Message): Answer | boolean {
+/** Returns the refusal, if there is one. */
+export function applyUpdate(
+  tree: ZoneTree,
+  { answer: prerequisites, authority: updates }: Message,
+): Answer | undefined {
   const refusal = checkPrerequisites(tree, prerequisites) ?? prescan(tree, updates);
   if (refusal) return refusal;
-  let changed = false;
   for (const record of updates) {
     const name = record.name.toLowerCase();
     for (
@@ -123,10 +125,8 @@ export function applyUpdate(tree: ZoneTree, { answer: prerequisites, authority: 
       const set = record.class === CLASS.IN
         ? withAdded(tree, name, old, record)
         : withDeleted(name === tree.origin, old, record);
-      if (set === old) continue;
-      tree.put(name, type, set);
-      changed = true;
+      if (set !== old) tree.put(name, type, set);
     }
   }
-  return changed;
+  return undefined;
 }

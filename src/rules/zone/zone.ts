@@ -1,6 +1,5 @@
 /** A zone in service: its records as updates have left them, and their signatures. */
-import { compareBytes } from "../../dns/bytes.ts";
-import type { SigningKey } from "../../dns/dnssec/keys.ts";
+import { keyFlags, type SigningKey } from "../../dns/dnssec/keys.ts";
 import { typeCovered } from "../../dns/dnssec/signature.ts";
 import { FLAG, RCODE, TYPE } from "../../dns/protocol.ts";
 import { ASKED, type WireRecord } from "../../dns/records/record.ts";
@@ -9,9 +8,11 @@ import type { Section } from "../../dns/wire/message.ts";
 import { type Answer, LOCAL_FLAGS, makeAnswer } from "../../dns/wire/reply.ts";
 import type { Signing, ZoneDefinition } from "../../model/definitions.ts";
 import { after, all, type Eventually } from "../eventually.ts";
-import { type Denial, nsec3Denial, nsecDenial } from "./denial.ts";
-import { type RecordSet, ZoneTree } from "./name_tree.ts";
-import { linkNsec, loadKeys, Signer } from "./signer.ts";
+import { chainOf, type Denial, nsec3Denial, nsecDenial } from "./denial.ts";
+import { Differences, type Version } from "./differences.ts";
+import { type Earlier, type RecordSet, sameRecords, ZoneTree } from "./name_tree.ts";
+import { NsecChain, signedSets } from "./nsec_chain.ts";
+import { loadKeys, Signer } from "./signer.ts";
 import { type Finding, lookUp, type Part } from "./zone_answer.ts";
 
 export interface ZoneHost {
@@ -21,15 +22,9 @@ export interface ZoneHost {
   readonly onZoneChange?: (zone: Zone) => void;
 }
 
-function sameRecords(a: readonly WireRecord[], b: readonly WireRecord[]): boolean {
-  return a === b || (a.length === b.length &&
-    a.every(({ name, type, ttl, data }, i) =>
-      name === b[i].name && type === b[i].type && ttl === b[i].ttl && compareBytes(data, b[i].data) === 0
-    ));
-}
-
 function signingIdentity(signing: Signing | undefined): string {
-  return JSON.stringify([signing?.algorithm, signing?.broken, signing?.keys.map(({ material }) => material.jwk)]);
+  const keys = signing?.keys.map(({ material }) => [material.jwk, keyFlags(material.data)]);
+  return JSON.stringify([signing?.algorithm, signing?.broken, keys]);
 }
 
 function isHashed(record: WireRecord): boolean {
@@ -68,7 +63,11 @@ export class Zone {
   #generatedKey: SigningKey | undefined;
   #keysLoaded: Promise<void> | undefined;
   #signer: Signer | undefined;
+  #chain: NsecChain | undefined;
   #denial: Denial | undefined;
+  #differences = new Differences();
+  /** The zone that a reload has made from this one. This one serves on until all keys of the reload are ready. */
+  #next: Zone | undefined;
   #updated = false;
 
   constructor(definition: ZoneDefinition, host: ZoneHost, records: readonly WireRecord[] = definition.records) {
@@ -92,7 +91,8 @@ export class Zone {
   /** The zone after a reload or a reset. It is this one if nothing in it changes. */
   successor(definition: ZoneDefinition, keepUpdates: boolean): Zone {
     const keepsRecords = sameRecords(definition.records, this.#definition.records) && (keepUpdates || !this.#updated);
-    if (keepsRecords && signingIdentity(definition.signing) === signingIdentity(this.#definition.signing)) return this;
+    const keepsSigning = signingIdentity(definition.signing) === signingIdentity(this.#definition.signing);
+    if (keepsRecords && keepsSigning) return this;
     const isSigners = ({ type }: WireRecord): boolean =>
       this.#signer !== undefined && (type === TYPE.NSEC || type === TYPE.DNSKEY);
     const kept = [...this.tree.nodes.values()].flatMap(({ sets }) =>
@@ -105,7 +105,36 @@ export class Zone {
     if ((definition.allowTransfer || definition.notify) && !next.#cameSigned && !isLater(next.serial, this.serial)) {
       next.#setSerialAfter(this.serial);
     }
-    return next;
+    // Under other keys every signature differs, and the whole zone is less to send.
+    if (keepsSigning && this.#signer) next.#signWith(this.#signer);
+    const isComparable = keepsSigning && (this.#signer !== undefined || !definition.signing);
+    if (definition.allowTransfer && isComparable && isLater(next.serial, this.serial)) {
+      const hashed = [this, next].map((zone) => zone.#hashed ?? new ZoneTree(this.origin, []));
+      next.#differences = this.#differences.with(
+        ...next.#versions(this.tree.soa, [next.tree, next.tree.adopt(this.tree)], [
+          hashed[1],
+          hashed[1].adopt(hashed[0]),
+        ]),
+      );
+    }
+    return this.#next = next;
+  }
+
+  /** The names that a change touched, as they were and as they are. */
+  #versions([soa]: RecordSet, ...trees: [ZoneTree, Earlier][]): [Version, Version] {
+    const touched = trees.flatMap(([tree, earlier]) =>
+      Array.from(earlier, ([name, sets]) => ({ name, before: sets, now: tree.nodes.get(name)?.sets ?? [] }))
+    );
+    const version = (soa: WireRecord, when: "before" | "now"): Version => ({
+      soa,
+      sets: touched.flatMap((node) => node[when]),
+      signed: touched.flatMap((node) => this.#signedSets(node.name, node[when])),
+    });
+    return [version(soa, "before"), version(this.tree.soa[0], "now")];
+  }
+
+  #signedSets(name: string, sets: readonly RecordSet[]): readonly RecordSet[] {
+    return this.#signer ? signedSets(sets, name === this.origin) : [];
   }
 
   #setSerialAfter(serial: number): void {
@@ -118,22 +147,44 @@ export class Zone {
     if (!signing || this.#signer) return undefined;
     return this.#keysLoaded ??= loadKeys(this.origin, signing, this.#generatedKey).then((keys) => {
       if (signing.keys.length === 0) this.#generatedKey = keys[0];
-      this.#signer = new Signer(keys, signing.broken, this.#seconds());
-      this.#signer.publishKeys(this.tree);
-      linkNsec(this.tree);
+      this.#signWith(new Signer(keys, signing.broken, this.#seconds()));
     });
+  }
+
+  #signWith(signer: Signer): void {
+    this.#signer = signer;
+    signer.publishKeys(this.tree);
+    this.#chain = new NsecChain(this.tree);
   }
 
   #seconds(): number {
     return Math.floor(this.#host.now() / 1000);
   }
 
-  /** To be called after the tree was changed. The serial goes up, unless the change raised it already. */
-  commitUpdate(serialBefore: number): void {
-    if (!isLater(this.serial, serialBefore)) this.#setSerialAfter(serialBefore);
-    if (this.#signer) linkNsec(this.tree);
-    this.#denial = undefined;
-    this.#updated = true;
+  /** Lets `apply` work on the tree. If that changes it, the serial goes up, unless the change raised it already. */
+  change<T>(apply: (tree: ZoneTree) => T): T {
+    const { tree, serial, tree: { soa } } = this;
+    return tree.tracking((earlier) => {
+      const outcome = apply(tree);
+      if (earlier.size === 0) return outcome;
+      if (!isLater(this.serial, serial)) this.#setSerialAfter(serial);
+      this.#chain?.mend(earlier);
+      this.#differences = this.#differences.with(...this.#versions(soa, [tree, earlier]));
+      this.#updated = true;
+      this.#announce();
+      return outcome;
+    });
+  }
+
+  /** Moves past `serial` to a version that secondaries have to fetch whole. */
+  #startAfresh(serial: number): void {
+    this.#setSerialAfter(isLater(serial, this.serial) ? serial : this.serial);
+    this.#differences = new Differences();
+  }
+
+  #announce(): void {
+    // The next zone's differences do not know of this change, and its serial may be the one that was just used.
+    if (this.#next && !this.#next.#cameSigned) this.#next.#startAfresh(this.serial);
     this.#host.onZoneChange?.(this);
   }
 
@@ -142,8 +193,8 @@ export class Zone {
     const loading = this.ready();
     if (loading) return loading.then(read);
     if (this.#signer?.renew(this.#seconds())) {
-      this.#setSerialAfter(this.serial);
-      this.#host.onZoneChange?.(this);
+      this.#startAfresh(this.serial);
+      this.#announce();
     }
     return read();
   }
@@ -166,7 +217,9 @@ export class Zone {
   }
 
   #secured(finding: Finding): Eventually<Answer> {
-    this.#denial ??= this.#hashed ? nsec3Denial(this.#hashed) : nsecDenial(this.tree);
+    this.#denial ??= this.#hashed
+      ? nsec3Denial(this.#hashed)
+      : nsecDenial(this.#chain?.linked ?? chainOf(this.tree, TYPE.NSEC));
     return after(finding.proof ? this.#denial(finding.proof) : [], (proofs) => {
       const parts = [...finding.parts, ...proofs.map((set): Part => ({ section: "authority", set }))];
       return after(
@@ -187,17 +240,21 @@ export class Zone {
     );
   }
 
+  /** Undefined if the changes since that serial are not kept. */
+  differencesSince(serial: number): Eventually<WireRecord[]> | undefined {
+    return this.#differences.since(serial, (set) => this.#signaturesOf(set));
+  }
+
   /** Every record, between two copies of the SOA. */
   transfer(): Eventually<WireRecord[]> {
     const { tree } = this;
     const nodes = [...tree.nodes.values(), ...this.#hashed?.nodes.values() ?? []];
-    const sets = nodes.flatMap((node) =>
-      node.sets.map((set) => ({ set, signed: this.#signer && tree.isAuthoritative(node, set[0].type) }))
-    );
+    const sets = nodes.flatMap((node) => node.sets);
+    const signed = new Set(nodes.flatMap(({ name, sets }) => this.#signedSets(name, sets)));
     const soa = tree.soa;
-    return after(all(sets.map(({ set, signed }) => signed ? this.#signaturesOf(set) : [])), (signatures) => [
+    return after(all(sets.map((set) => signed.has(set) ? this.#signaturesOf(set) : [])), (signatures) => [
       ...soa,
-      ...sets.flatMap(({ set }, i) => set === soa ? signatures[i] : [...set, ...signatures[i]]),
+      ...sets.flatMap((set, i) => set === soa ? signatures[i] : [...set, ...signatures[i]]),
       ...soa,
     ]);
   }
