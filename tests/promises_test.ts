@@ -26,8 +26,8 @@ const FLAGS = {
   status: "json",
   logs: "follow -f",
   check: "registry strict",
-  explain: "registry resolver resolv-conf local-zone client transport",
-  query: "json tcp dnssec server tls-ca",
+  explain: "registry resolver resolv-conf local-zone client subnet transport",
+  query: "json tcp dnssec subnet server tls-ca",
   ds: "registry server tls-ca",
   "system-setup": "apply undo server",
   doctor: "server",
@@ -125,6 +125,12 @@ test("a stored registry with a default TTL and an order opens", async (defer) =>
   const { ask } = await server(defer, core.loadRegistry(sample("registry_ttl_order.yml")));
   const replies = [await ask("pool.test"), await ask("pool.test")];
   assert.deepEqual(replies.map(({ answers: [{ data, ttl }] }) => `${data} ${ttl}`), ["10.0.0.1 300", "10.0.0.2 300"]);
+});
+
+test("a stored registry with client subnets opens", async (defer) => {
+  const { port } = await server(defer, core.loadRegistry(sample("registry_client_subnet.yml")));
+  const edns = { clientSubnet: "198.51.100.0/24" };
+  assert.equal((await dns.query("geo.test", "A", { server: `127.0.0.1:${port}`, edns })).answers[0].data, "10.0.0.1");
 });
 
 test("a stored config opens", async (defer) => {

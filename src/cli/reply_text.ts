@@ -2,11 +2,18 @@
 import type { Reply } from "../client/query.ts";
 import type { DnsRecord } from "../client/records.ts";
 import { EDNS_OPTION } from "../dns/protocol.ts";
+import { printNetwork, readSubnet } from "../dns/wire/client_subnet.ts";
 import { printable } from "../text/errors.ts";
 
 export function extendedErrorOf({ options }: Reply): string | undefined {
   const option = options.find(({ code }) => code === EDNS_OPTION.EXTENDED_ERROR);
   return option && printable(new TextDecoder().decode(option.data.subarray(2)));
+}
+
+export function clientSubnetOf({ options }: Reply): { network: string; scope: number } | undefined {
+  const option = options.find(({ code }) => code === EDNS_OPTION.CLIENT_SUBNET);
+  const subnet = option && readSubnet(option.data);
+  return subnet && { network: printNetwork(subnet), scope: subnet.scope };
 }
 
 export function recordLine(record: DnsRecord): string {
@@ -15,6 +22,7 @@ export function recordLine(record: DnsRecord): string {
 
 export function printReply(reply: Reply): string {
   const reason = extendedErrorOf(reply);
+  const subnet = clientSubnetOf(reply);
   const sections = Object.entries({
     ANSWER: reply.answers,
     AUTHORITY: reply.authorities,
@@ -25,6 +33,7 @@ export function printReply(reply: Reply): string {
   return [
     `;; status: ${reply.rcode}, flags: ${reply.flags.join(" ")}`,
     ...reason ? [`;; reason: ${reason}`] : [],
+    ...subnet ? [`;; client subnet: ${subnet.network}, scope ${subnet.scope}`] : [],
     ...sections,
   ].join("\n");
 }

@@ -1,10 +1,10 @@
 /** A small client for queries. */
-import { parseIp, parseNetwork, prefixMask, reverseOf } from "../dns/address.ts";
-import { bigEndian, concat } from "../dns/bytes.ts";
+import { parseIp, parseNetwork, reverseOf } from "../dns/address.ts";
 import { parseName } from "../dns/name.ts";
 import { CLASS, EDNS_OPTION, FLAG, MAX_UDP_SIZE, parseInteger, rcodeName, TYPE } from "../dns/protocol.ts";
 import type { WireRecord } from "../dns/records/record.ts";
 import { parseType } from "../dns/records/table.ts";
+import { subnetOption } from "../dns/wire/client_subnet.ts";
 import { type EdnsOption, optRecord, readMessage, readOptions } from "../dns/wire/message.ts";
 import { writeRequest } from "../dns/wire/writer.ts";
 import type { Transport } from "../model/rule_types.ts";
@@ -59,12 +59,10 @@ export interface Reply {
 
 const CLIENT_COOKIE_SIZE = 8;
 
-function subnetData(text: string): Uint8Array {
+function subnetOptionOf(text: string): EdnsOption {
   const network = parseNetwork(text);
   if (!network) throw new TextError(`${quote(text)} is not a network: write it like 192.0.2.0/24`);
-  const { bytes, prefix } = network;
-  const address = bytes.slice(0, Math.ceil(prefix / 8)).map((byte, i) => byte & prefixMask(prefix, i));
-  return concat([bigEndian(bytes.length === 4 ? 1 : 2, 2), [prefix, 0], address]);
+  return subnetOption({ ...network, scope: 0 });
 }
 
 function optOf(
@@ -72,7 +70,7 @@ function optOf(
 ): WireRecord {
   const all = options.map(({ code, data }) => ({ code: parseInteger(String(code), 0xffff), data }));
   if (nsid) all.push({ code: EDNS_OPTION.NSID, data: new Uint8Array(0) });
-  if (clientSubnet) all.push({ code: EDNS_OPTION.CLIENT_SUBNET, data: subnetData(clientSubnet) });
+  if (clientSubnet) all.push(subnetOptionOf(clientSubnet));
   if (cookie) {
     all.push({
       code: EDNS_OPTION.COOKIE,

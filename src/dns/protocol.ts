@@ -9,6 +9,9 @@ export const HEADER = { id: 0, flags: 2, questions: 4, answers: 6, authorities: 
 /** Offsets from the end of a record's name (RFC 1035 section 4.1.3). */
 export const RECORD = { type: 0, class: 2, ttl: 4, length: 8, data: 10 } as const;
 
+/** Offsets in an EDNS option (RFC 6891 section 6.1.2). */
+export const OPTION = { code: 0, length: 2, data: 4 } as const;
+
 /** The type and class that follow a question's name. */
 export const QUESTION_TAIL = 4;
 

@@ -117,6 +117,7 @@ export interface Extras {
   readonly delay?: number;
   readonly transports?: readonly Transport[];
   readonly clients?: readonly Network[];
+  readonly subnets?: readonly Network[];
   readonly fault?: Fault;
   readonly order?: Order;
   readonly when?: Predicate;

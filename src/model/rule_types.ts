@@ -142,6 +142,8 @@ export interface RuleOptions {
   transport?: OneOrMore<Transport>;
   /** Match only clients in these networks, such as `"10.0.0.0/8"`. */
   client?: OneOrMore<string>;
+  /** Match only queries whose EDNS client subnet lies in one of these networks. */
+  client_subnet?: OneOrMore<string>;
   /** Misbehave in this way. */
   fault?: Fault;
   /** Vary the order of the records from query to query. */

@@ -1,6 +1,7 @@
 import { inNetworks } from "../dns/address.ts";
 import { isWithin } from "../dns/name.ts";
 import { RCODE, TYPE } from "../dns/protocol.ts";
+import { type ClientSubnet, matchSubnet } from "../dns/wire/client_subnet.ts";
 import type { Answer } from "../dns/wire/reply.ts";
 import type { Action, Extras, RuleDefinition } from "../model/definitions.ts";
 import type { Transport } from "../model/rule_types.ts";
@@ -12,6 +13,7 @@ export interface Client {
   readonly ip: string;
   readonly port: number;
   readonly transport: Transport;
+  readonly subnet?: ClientSubnet;
 }
 
 const EVERY_TYPE = -1;
@@ -75,13 +77,16 @@ export class CompiledRule {
     return isWithin(name, match.name) && (match.kind === "zone" || match.name === "" || name !== match.name);
   }
 
-  /** Whether `times`, `transport` and `client` let it match. */
-  admits({ ip, transport }: Client): boolean {
+  /** Whether `times`, `transport`, `client` and `client_subnet` let it match. */
+  admits(client: Client, name: string): boolean {
     const extras = this.extras;
     if (extras === undefined) return true;
+    const { ip, transport, subnet } = client;
     if (extras.fault === "truncate" && this.action === undefined && transport !== "udp") return false;
     return !this.isSpent && (extras.transports?.includes(transport) ?? true) &&
-      (!extras.clients || inNetworks(extras.clients, ip));
+      (!extras.clients || inNetworks(extras.clients, ip)) &&
+      // The index tries a pattern last, and one that does not fit the name must leave the scope alone.
+      (!extras.subnets || (subnet !== undefined && this.matchesName(name) && matchSubnet(subnet, extras.subnets)));
   }
 
   /** An update is for its zone's rule, and for the rules above it that fail, delay or spoil every type. */

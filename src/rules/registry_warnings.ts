@@ -12,7 +12,8 @@ import { type Filter, RuleIndex } from "./matching/rule_index.ts";
 function isUnconditional({ action, extras = {} }: CompiledRule): boolean {
   const final = action !== undefined || extras.fault === "drop" || extras.fault === "reset" ||
     extras.fault === "garbage";
-  return final && !extras.times && extras.chance === undefined && !extras.transports && !extras.clients && !extras.when;
+  return final && !extras.times && extras.chance === undefined && !extras.transports && !extras.clients &&
+    !extras.subnets && !extras.when;
 }
 
 /** Whether `earlier`, which matches the sample name of `later`, is sure to match all its names. */

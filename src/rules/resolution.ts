@@ -1,7 +1,8 @@
 /** One query's way through the rules: it finds the first that matches, and hands it to `act`. */
 import { parentOf } from "../dns/name.ts";
 import { CLASS, EDE, isTransfer, OPCODE, OPCODE_MASK, RCODE, TYPE } from "../dns/protocol.ts";
-import type { Query } from "../dns/wire/query.ts";
+import type { ClientSubnet } from "../dns/wire/client_subnet.ts";
+import { type Query, subnetOf } from "../dns/wire/query.ts";
 import { type Answer, failure } from "../dns/wire/reply.ts";
 import type { Fault, Transport } from "../model/rule_types.ts";
 import { act, answerUnmatched } from "./actions.ts";
@@ -50,8 +51,13 @@ export class Resolution implements Walk {
     return (this.query.flags & OPCODE_MASK) === OPCODE.UPDATE;
   }
 
+  get subnet(): ClientSubnet | undefined {
+    return this.query.subnet;
+  }
+
   run(): Eventually<Answer> {
     const { query } = this;
+    if (this.rules.index.readsSubnetOf(query) && !query.rejected) Object.assign(query, subnetOf(query));
     if (query.rejected) {
       return failure(
         query.rejected.rcode,
@@ -121,7 +127,7 @@ export class Resolution implements Walk {
     if (type === TYPE.DS && rule.zone?.origin === name && name !== "") {
       if (this.rules.index.first(parentOf(name), ({ zone }) => zone !== undefined)) return false;
     }
-    return rule.admits(this) && !this.#appended?.includes(rule);
+    return rule.admits(this, name) && !this.#appended?.includes(rule);
   }
 
   #claim(rule: CompiledRule): boolean {

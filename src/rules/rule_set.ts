@@ -114,7 +114,7 @@ export class RuleSet {
     return ((this.#parents ??= this.#findParents()).get(name) ?? Infinity) < order ||
       this.index.first(
           name,
-          (rule) => rule.order < order && !rule.zone && rule.makesNamesExist && rule.admits(client),
+          (rule) => rule.order < order && !rule.zone && rule.makesNamesExist && rule.admits(client, name),
         ) !== undefined;
   }
 

@@ -50,7 +50,9 @@ export class Dispatcher {
   handle(bytes: Uint8Array, ip: string, port: number, transport: Transport): Eventually<Outgoing> {
     const query = scanQuery(bytes);
     // Without a journal nobody can learn of a query or of a rule's hits, so a kept reply will do.
-    const kept = query && !this.#journal ? this.rules.kept.reply(query, sizeLimit(query, transport)) : undefined;
+    const kept = query && !this.#journal && !this.rules.index.readsSubnetOf(query)
+      ? this.rules.kept.reply(query, sizeLimit(query, transport))
+      : undefined;
     if (kept !== undefined) return kept;
     if (query) readNameOf(query);
     const exchange = this.#journal?.begin(bytes, query, ip, port, transport);

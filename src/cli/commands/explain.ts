@@ -49,11 +49,13 @@ export const explain: Command = {
     ...REGISTRY_FLAG,
     ...RESOLVER_FLAGS,
     client: { value: "IP", help: "Who asks (default 127.0.0.1)" },
+    subnet: { value: "NETWORK", help: "The query's EDNS client subnet" },
     transport: { value: "udp|tcp|tls|https", help: "How the query arrives (default udp)" },
   },
   example: "matchd explain www.app.test AAAA",
   async run(invocation) {
-    const query = readQuery(asUsage(() => buildQuery(invocation.operands[0], invocation.operands[1])))!;
+    const edns = { clientSubnet: flagValue(invocation, "subnet") };
+    const query = readQuery(asUsage(() => buildQuery(invocation.operands[0], invocation.operands[1], { edns })))!;
     const transport = asUsage(() => parseChoice(flagValue(invocation, "transport") ?? "udp", TRANSPORTS));
     const ip = flagValue(invocation, "client") ?? "127.0.0.1";
     if (!parseIp(ip)) throw new UsageError(`${quote(ip)} is not an IP address: write --client 10.0.0.1`);

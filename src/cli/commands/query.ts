@@ -1,7 +1,7 @@
 import { buildQuery } from "../../client/query.ts";
-import { asUsage, type Command, EXIT } from "../command.ts";
+import { asUsage, type Command, EXIT, flagValue } from "../command.ts";
 import { say } from "../output.ts";
-import { extendedErrorOf, printReply } from "../reply_text.ts";
+import { clientSubnetOf, extendedErrorOf, printReply } from "../reply_text.ts";
 import { askServer, SERVER_FLAGS } from "../running_server.ts";
 
 export const query: Command = {
@@ -11,20 +11,30 @@ export const query: Command = {
     json: { help: "Print JSON" },
     tcp: { help: "Ask over TCP" },
     dnssec: { help: "Ask for signatures" },
+    subnet: { value: "NETWORK", help: "Send this EDNS client subnet" },
     ...SERVER_FLAGS,
   },
   example: "matchd query app.test MX",
   async run(invocation) {
     const { operands: [name, type], flags } = invocation;
+    const edns = { dnssecOk: flags.has("dnssec"), clientSubnet: flagValue(invocation, "subnet") };
     const reply = await askServer(
       invocation,
-      asUsage(() => buildQuery(name, type, { edns: { dnssecOk: flags.has("dnssec") } })),
+      asUsage(() => buildQuery(name, type, { edns })),
     );
     const { rcode, answers, authorities, additionals } = reply;
     say(
       flags.has("json")
         ? JSON.stringify(
-          { rcode, flags: reply.flags, reason: extendedErrorOf(reply), answers, authorities, additionals },
+          {
+            rcode,
+            flags: reply.flags,
+            reason: extendedErrorOf(reply),
+            clientSubnet: clientSubnetOf(reply),
+            answers,
+            authorities,
+            additionals,
+          },
           undefined,
           2,
         )

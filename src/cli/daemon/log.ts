@@ -71,6 +71,7 @@ export class Log {
       out.paint("dim", time),
       hostAndPort(event.client, event.port),
       event.transport,
+      ...event.clientSubnet ? [`for ${event.clientSubnet}`] : [],
       event.name ?? "(malformed)",
       event.opcode === "UPDATE" ? event.opcode : event.type ?? "-",
       out.paint(rcode === "NOERROR" ? "good" : rcode === "NXDOMAIN" ? "warning" : "error", rcode),

@@ -3,6 +3,7 @@ import { readU16 } from "../bytes.ts";
 import { LOWER_CODE, MAX_LABEL, MAX_NAME, readName } from "../name.ts";
 import {
   DNSSEC_OK,
+  EDNS_OPTION,
   FLAG,
   HEADER,
   MAX_UDP_SIZE,
@@ -10,12 +11,14 @@ import {
   OPCODE,
   OPCODE_MASK,
   opcodeName,
+  OPTION,
   QUESTION_TAIL,
   RCODE,
   RECORD,
   TYPE,
 } from "../protocol.ts";
-import { readOptions, readQuestion } from "./message.ts";
+import { type ClientSubnet, readSubnet } from "./client_subnet.ts";
+import { readQuestion } from "./message.ts";
 import { WireError } from "./wire_error.ts";
 
 export interface Query {
@@ -32,6 +35,10 @@ export interface Query {
   dnssecOk: boolean;
   /** The largest reply that may go back over UDP. */
   udpSize: number;
+  /** Where its client subnet option starts, or 0 when it has none. */
+  subnetAt: number;
+  /** What that option says, once rules that read subnets have taken it up. The reply then carries it back. */
+  subnet: ClientSubnet | undefined;
   /** Whether it ends in a TSIG record. */
   signed: boolean;
   /** Set when the message is answered with an error, without a look at the rules. */
@@ -80,6 +87,14 @@ function readQuestions(bytes: Uint8Array, query: Query): number {
   return at;
 }
 
+function scanOptions(bytes: Uint8Array, at: number, end: number, query: Query): void {
+  while (at < end) {
+    if (readU16(bytes, at + OPTION.code) === EDNS_OPTION.CLIENT_SUBNET) query.subnetAt ||= at;
+    at += OPTION.data + readU16(bytes, at + OPTION.length);
+  }
+  if (at > end) throw new WireError("an EDNS option ends too early");
+}
+
 /** Walks the records after the question for OPT (RFC 6891 section 6.1.1) and TSIG (RFC 8945 section 5.2). */
 function readRecords(bytes: Uint8Array, at: number, query: Query): void {
   const additionals = readU16(bytes, HEADER.additionals);
@@ -100,10 +115,15 @@ function readRecords(bytes: Uint8Array, at: number, query: Query): void {
       query.dnssecOk = (readU16(bytes, head + RECORD.ttl + 2) & DNSSEC_OK) !== 0;
       const version = bytes[head + RECORD.ttl + 1];
       if (version !== 0) query.rejected = { rcode: RCODE.BADVERS, reason: "only EDNS version 0 is supported" };
-      else if (at > head + RECORD.data) readOptions(bytes.subarray(head + RECORD.data, at));
+      else if (at > head + RECORD.data) scanOptions(bytes, head + RECORD.data, at, query);
     }
   }
   if (at !== bytes.length) throw new WireError("there are bytes after the last record");
+}
+
+function malformed(error: unknown): Query["rejected"] {
+  if (!(error instanceof WireError)) throw error;
+  return { rcode: RCODE.FORMERR, reason: `malformed query: ${error.message}` };
 }
 
 /** Undefined for what gets no reply at all: less than a header, or a response. */
@@ -129,6 +149,8 @@ export function scanQuery(bytes: Uint8Array): Query | undefined {
     edns: false,
     dnssecOk: false,
     udpSize: MIN_UDP_SIZE,
+    subnetAt: 0,
+    subnet: undefined,
     signed: false,
     rejected: undefined,
   };
@@ -136,9 +158,9 @@ export function scanQuery(bytes: Uint8Array): Query | undefined {
     readRecords(bytes, readQuestions(bytes, query), query);
     if (query.questionEnd === 0) throw new WireError("there must be exactly one question");
   } catch (error) {
-    if (!(error instanceof WireError)) throw error;
-    query.rejected = { rcode: RCODE.FORMERR, reason: `malformed query: ${error.message}` };
+    query.rejected = malformed(error);
     query.signed = false;
+    query.subnetAt = 0;
   }
   const opcode = flags & OPCODE_MASK;
   if (opcode !== OPCODE.QUERY && opcode !== OPCODE.UPDATE) {
@@ -150,4 +172,16 @@ export function scanQuery(bytes: Uint8Array): Query | undefined {
 /** The question's name in the case that the client used. */
 export function askedName(query: Query): string {
   return readName(query.bytes, HEADER.size).name;
+}
+
+/** The client subnet of a query that has the option, or else why the query is malformed (RFC 7871 section 7.2.1). */
+export function subnetOf({ bytes, subnetAt }: Query): Pick<Query, "subnet" | "rejected"> {
+  const start = subnetAt + OPTION.data;
+  try {
+    const subnet = readSubnet(bytes.subarray(start, start + readU16(bytes, subnetAt + OPTION.length)));
+    if (subnet.scope !== 0) throw new WireError("the client subnet has a scope, which is for replies");
+    return { subnet, rejected: undefined };
+  } catch (error) {
+    return { subnet: undefined, rejected: malformed(error) };
+  }
 }

@@ -10,6 +10,7 @@ import {
   RECORD,
 } from "../protocol.ts";
 import type { WireRecord } from "../records/record.ts";
+import { subnetOption } from "./client_subnet.ts";
 import { type ExtendedError, extendedErrorOption, optRecord, type Sections } from "./message.ts";
 import type { Query } from "./query.ts";
 import { writer } from "./writer.ts";
@@ -52,8 +53,9 @@ export function plainOpt(dnssecOk: boolean): readonly WireRecord[] {
 
 function optFor(query: Query, { rcode, error }: Pick<Answer, "rcode" | "error">): readonly WireRecord[] {
   if (!query.edns) return NO_RECORDS;
-  if (error === undefined && rcode <= RCODE_MASK) return plainOpt(query.dnssecOk);
-  return [optRecord(MAX_UDP_SIZE, query.dnssecOk, rcode, error ? [extendedErrorOption(error)] : [])];
+  if (error === undefined && rcode <= RCODE_MASK && query.subnet === undefined) return plainOpt(query.dnssecOk);
+  const options = [...query.subnet ? [subnetOption(query.subnet)] : [], ...error ? [extendedErrorOption(error)] : []];
+  return [optRecord(MAX_UDP_SIZE, query.dnssecOk, rcode, options)];
 }
 
 function beginReply(query: Query, answer: Answer): void {

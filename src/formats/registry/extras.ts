@@ -7,7 +7,17 @@ import { quote, TextError } from "../../text/errors.ts";
 import type { Fields, Reader } from "../tree/reader.ts";
 import type { Tree } from "../tree/tree.ts";
 
-export const EXTRA_KEYS = ["times", "chance", "delay", "transport", "client", "fault", "order", "when"] as const;
+export const EXTRA_KEYS = [
+  "times",
+  "chance",
+  "delay",
+  "transport",
+  "client",
+  "client_subnet",
+  "fault",
+  "order",
+  "when",
+] as const;
 export const FAULTS: readonly Fault[] = [
   "drop",
   "truncate",
@@ -51,7 +61,7 @@ export function readFunction<T>(
 
 export function readExtras(reader: Reader, fields: Fields<typeof EXTRA_KEYS[number]>): Extras | undefined {
   if (!EXTRA_KEYS.some((key) => fields[key])) return undefined;
-  for (const list of [fields.transport, fields.client]) {
+  for (const list of [fields.transport, fields.client, fields.client_subnet]) {
     if (list?.kind === "list" && list.items.length === 0) {
       reader.fail(list, "An empty list matches no query: fill it, or remove the key");
     }
@@ -62,6 +72,7 @@ export function readExtras(reader: Reader, fields: Fields<typeof EXTRA_KEYS[numb
     delay: reader.parsed(fields.delay, "delay", parseDelay),
     transports: reader.each(fields.transport, "transport", (text) => parseChoice(text, TRANSPORTS)),
     clients: reader.networks(fields.client, "client"),
+    subnets: reader.networks(fields.client_subnet, "client_subnet"),
     fault: reader.choice(fields.fault, "fault", FAULTS),
     order: reader.choice(fields.order, "order", ORDERS),
     when: fields.when && readFunction(reader, fields.when, "when", reader.options.code?.when),

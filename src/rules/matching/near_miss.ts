@@ -2,6 +2,7 @@
 import { showName } from "../../dns/name.ts";
 import { CLASS, className } from "../../dns/protocol.ts";
 import { typeName } from "../../dns/records/table.ts";
+import { liesWithin, printNetwork } from "../../dns/wire/client_subnet.ts";
 import { printMatch } from "../../model/match.ts";
 import { editDistance } from "../../text/suggest.ts";
 import type { Client, CompiledRule } from "../compiled_rule.ts";
@@ -23,7 +24,10 @@ function whyNot(rule: CompiledRule, asked: Asked): string {
   if (!rule.matchesType(asked.type)) return `only ${types!.map(typeName).join(" and ") || "an empty list of types"}`;
   if (rule.isSpent) return `its times: ${extras.times} is used up`;
   if (extras.transports?.includes(asked.transport) === false) return `only over ${extras.transports.join(" and ")}`;
-  if (!rule.admits(asked)) return `not for ${asked.ip} over ${asked.transport}`;
+  if (extras.subnets?.some((network) => asked.subnet && liesWithin(asked.subnet, network)) === false) {
+    return `only for the client subnet ${extras.subnets.map(printNetwork).join(" or ")}`;
+  }
+  if (!rule.admits(asked, asked.name)) return `not for ${asked.ip} over ${asked.transport}`;
   if (extras.when) return "its when said no";
   if (extras.chance !== undefined) return `only with chance ${extras.chance}`;
   return rule.action ? "it was added after the query" : "it has no action of its own";

@@ -1,4 +1,5 @@
 /** Finds the first rule for a name without a scan. It never changes which rule that is. */
+import type { Query } from "../../dns/wire/query.ts";
 import type { CompiledRule } from "../compiled_rule.ts";
 
 /** Most names have one rule, and holding it bare saves memory and a cache miss. */
@@ -58,10 +59,17 @@ export class RuleIndex {
   /** Wildcards, zones and anchored patterns, by the text that a name must end with. */
   readonly #suffixes: SuffixGroup[] = [];
   readonly #anyName: CompiledRule[] = [];
+  #hasSubnets = false;
+
+  /** Once any rule has `client_subnet`, every query's option is read and sent back (RFC 7871 section 7.2.1). */
+  readsSubnetOf(query: Query): boolean {
+    return query.subnetAt !== 0 && this.#hasSubnets;
+  }
 
   /** The rule must come before, or after, all that are there. */
   add(rule: CompiledRule): void {
     const { match } = rule.definition;
+    if (rule.extras?.subnets) this.#hasSubnets = true;
     if (match.kind === "exact" || (match.kind === "zone" && match.name !== "")) insert(this.#exact, match.name, rule);
     if (match.kind === "exact") return;
     const suffix = match.kind === "pattern" ? match.pattern.suffix : match.name && `.${match.name}`;

@@ -2,6 +2,7 @@ import { inNetworks, requireNetwork } from "../../dns/address.ts";
 import { parseName } from "../../dns/name.ts";
 import { OPCODE, parseInteger, parseRcode, rcodeName } from "../../dns/protocol.ts";
 import { parseType, typeName } from "../../dns/records/table.ts";
+import { liesWithin } from "../../dns/wire/client_subnet.ts";
 import { defineRule } from "../../model/definitions.ts";
 import { TRANSPORTS } from "../../model/endpoint.ts";
 import { parseMatch } from "../../model/match.ts";
@@ -27,6 +28,8 @@ export interface HistoryFilter {
   transport?: Transport;
   /** The client's address, or a network that holds it. */
   client?: string;
+  /** The EDNS client subnet, or a network that holds it. */
+  clientSubnet?: string;
   /** The id of the rule that matched. */
   rule?: number;
   /** Only entries with a higher id. */
@@ -54,6 +57,10 @@ const TESTS: Record<keyof HistoryFilter, (text: string, value: unknown) => Test>
   client(text) {
     const networks = [requireNetwork(text)];
     return ({ client }) => inNetworks(networks, client);
+  },
+  clientSubnet(text) {
+    const network = requireNetwork(text);
+    return ({ clientSubnet }) => clientSubnet !== undefined && liesWithin(requireNetwork(clientSubnet), network);
   },
   rule: (text) => equal("rule", parseInteger(text, Number.MAX_SAFE_INTEGER)),
   after(text) {

@@ -3,7 +3,8 @@ import { copy } from "../../dns/bytes.ts";
 import { showName } from "../../dns/name.ts";
 import { opcodeName, rcodeName } from "../../dns/protocol.ts";
 import { typeName } from "../../dns/records/table.ts";
-import type { Query } from "../../dns/wire/query.ts";
+import { printNetwork } from "../../dns/wire/client_subnet.ts";
+import { type Query, subnetOf } from "../../dns/wire/query.ts";
 import type { Answer } from "../../dns/wire/reply.ts";
 import type { Fault, Transport } from "../../model/rule_types.ts";
 import type { Resolution } from "../../rules/resolution.ts";
@@ -28,6 +29,8 @@ export interface QueryEvent {
   readonly name?: string;
   /** Such as `AAAA`. */
   readonly type?: string;
+  /** The query's EDNS client subnet, such as `198.51.100.0/24`. */
+  readonly clientSubnet?: string;
   /** Undefined if no reply was sent, or none yet. */
   readonly rcode?: string;
   /** The id of the rule that matched. */
@@ -87,6 +90,7 @@ export class Journal {
 
   begin(bytes: Uint8Array, query: Query | undefined, client: string, port: number, transport: Transport): Exchange {
     const question = query?.questionEnd ? query : undefined;
+    const subnet = query?.subnetAt ? subnetOf(query).subnet : undefined;
     const exchange: Exchange = {
       id: ++this.#lastId,
       time: now(),
@@ -96,6 +100,7 @@ export class Journal {
       opcode: query && opcodeName(query.flags),
       name: question && showName(question.name),
       type: question && typeName(question.type),
+      clientSubnet: subnet && printNetwork(subnet),
       rcode: undefined,
       rule: undefined,
       source: undefined,
@@ -114,12 +119,12 @@ export class Journal {
 
   progress(exchange: Exchange, resolution?: Resolution): void {
     if (resolution) {
-      const { rule, query: { name, type, class: klass }, ip, port, transport } = resolution;
+      const { rule, query: { name, type, class: klass }, ip, port, transport, subnet } = resolution;
       exchange.rule = rule?.id;
       exchange.source = rule?.source;
       exchange.upstream = resolution.upstream;
       exchange.fault = resolution.fault;
-      if (resolution.unmatched) this.unmatched.add({ name, type, class: klass, ip, port, transport });
+      if (resolution.unmatched) this.unmatched.add({ name, type, class: klass, ip, port, transport, subnet });
       else if (rule) this.unmatched.noteMatch(name, type);
     }
     for (const watcher of this.watchers) watcher(exchange);

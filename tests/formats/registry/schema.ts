@@ -48,6 +48,7 @@ const extras = {
   order: about("Vary the order of the records from query to query.", word(ORDERS)),
   transport: oneOrMore(word(TRANSPORTS)),
   client: about("Networks such as 10.0.0.0/8.", oneOrMore(text)),
+  client_subnet: about("Networks that hold the query's EDNS client subnet.", oneOrMore(text)),
   fault: word(FAULTS),
 };
 
