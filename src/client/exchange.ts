@@ -6,8 +6,8 @@ import { type Question, readQuestion, tryReadMessage } from "../dns/wire/message
 import { WireError } from "../dns/wire/wire_error.ts";
 import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../model/endpoint.ts";
 import type { Transport } from "../model/rule_types.ts";
+import { pickSockets } from "../runtime/adapters/pick.ts";
 import { every, later } from "../runtime/clock.ts";
-import { pickSockets } from "../runtime/detect.ts";
 import { postHttps } from "../runtime/http.ts";
 import { errorCode } from "../runtime/sockets.ts";
 import { type ConnectOptions, connectStream } from "../runtime/streams.ts";

@@ -7,15 +7,8 @@ import { hostAndPort } from "../dns/address.ts";
 import { concat } from "../dns/bytes.ts";
 import { builtin } from "./builtin.ts";
 import { later } from "./clock.ts";
-import {
-  bind,
-  type ConnectOptions,
-  connectStream,
-  IDLE_TIMEOUT,
-  type Listener,
-  type ListenOptions,
-  MAX_CONNECTIONS,
-} from "./streams.ts";
+import { IDLE_TIMEOUT, type Listener, MAX_CONNECTIONS } from "./sockets.ts";
+import { bind, type ConnectOptions, connectStream, type ListenOptions } from "./streams.ts";
 import { requireVersion } from "./versions.ts";
 
 /** Undefined ends the request without a response. */

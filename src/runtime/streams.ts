@@ -1,7 +1,8 @@
 /** TCP and TLS, on the `node:` modules that every runtime has. TLS is loaded only when it is used. */
-import { type AddressInfo, connect, createServer, isIP, type Server, type Socket } from "node:net";
+import { type AddressInfo, connect, isIP, type Server, type Socket } from "node:net";
 import { builtin } from "./builtin.ts";
 import { RUNTIME } from "./detect.ts";
+import { BACKLOG, type Listener } from "./sockets.ts";
 import { systemLookup } from "./system_dns.ts";
 import { requireVersion } from "./versions.ts";
 
@@ -17,11 +18,6 @@ export interface ListenOptions {
   readonly credentials?: Credentials;
 }
 
-export interface Listener {
-  readonly port: number;
-  close(): Promise<void>;
-}
-
 export interface ConnectOptions {
   readonly ip: string;
   readonly port: number;
@@ -30,10 +26,6 @@ export interface ConnectOptions {
   /** Present for TLS. Without `ca`, the runtime's own roots are trusted. */
   readonly tls?: { readonly ca?: string; readonly serverName?: string };
 }
-
-export const MAX_CONNECTIONS = 1024;
-/** How long a connection may do nothing, in milliseconds. */
-export const IDLE_TIMEOUT = 10_000;
 
 /** Resolves when all have closed, and keeps the process alive until then. */
 export async function destroyAll(sockets: Iterable<Socket>): Promise<void> {
@@ -64,25 +56,12 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
     const fail = (error: Error): void => server.listening ? undefined : void server.close(() => reject(error));
     const succeed = (): void => resolve({ port: (server.address() as AddressInfo).port, close });
     server.on("error", fail).listen(
-      { host: ip, port, backlog: 2 * MAX_CONNECTIONS },
+      { host: ip, port, backlog: BACKLOG },
       () => server.listening && succeed(),
     );
     // Bun binds at once, and before 1.4 says so on a timer, which a test may have faked.
     if (RUNTIME === "bun" && server.listening) succeed();
   });
-}
-
-export async function listenStream(options: ListenOptions, onConnection: (socket: Socket) => void): Promise<Listener> {
-  const common = { allowHalfOpen: true, noDelay: true };
-  if (!options.credentials) return await bind(createServer(common, onConnection), options);
-  const tls = builtin("node:tls");
-  const server = tls.createServer({
-    ...common,
-    ...options.credentials,
-    ALPNProtocols: ["dot"],
-    handshakeTimeout: IDLE_TIMEOUT,
-  }, onConnection);
-  return await bind(server.on("tlsClientError", (_error, socket) => socket?.destroy()), options, 2 * MAX_CONNECTIONS);
 }
 
 /** The options of `node:tls` that verify a peer. */

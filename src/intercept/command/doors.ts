@@ -7,8 +7,8 @@ import { join } from "node:path";
 import { copy } from "../../dns/bytes.ts";
 import { Deframer, frame } from "../../dns/wire/framing.ts";
 import { DNS_PORT, type Endpoint } from "../../model/endpoint.ts";
+import { pickSockets } from "../../runtime/adapters/pick.ts";
 import { later } from "../../runtime/clock.ts";
-import { pickSockets } from "../../runtime/detect.ts";
 import { bind } from "../../runtime/streams.ts";
 import { LOOPBACK } from "../lookup.ts";
 import { splice } from "../proxy/gateway.ts";
@@ -24,7 +24,8 @@ export interface Doors {
 const REPLIES_WITHIN = 30_000;
 const NOTHING = new Uint8Array(0);
 
-function joinTo(client: Socket, server: Socket): void {
+/** Joins a client to a connection that is being opened. */
+export function joinTo(client: Socket, server: Socket): void {
   server.on("error", () => client.destroy()).once("connect", () => splice(client, server, NOTHING));
 }
 

@@ -1,7 +1,8 @@
 /** A proxy on loopback that speaks HTTP and SOCKS5 on one port. It never looks inside TLS. */
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { RUNTIME } from "../../runtime/detect.ts";
-import { destroyAll, MAX_CONNECTIONS } from "../../runtime/streams.ts";
+import { MAX_CONNECTIONS } from "../../runtime/sockets.ts";
+import { destroyAll } from "../../runtime/streams.ts";
 import { type Gateway, readingPastWriteErrors, type Route } from "./gateway.ts";
 import { HttpRelay } from "./http_relay.ts";
 import { serveSocks, SOCKS_VERSION } from "./socks.ts";

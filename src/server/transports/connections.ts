@@ -1,10 +1,9 @@
 /** DNS over TCP and TLS (RFC 7766): pipelined queries, each answered when it is ready. */
-import type { Socket } from "node:net";
 import { isBytes } from "../../dns/bytes.ts";
 import { Deframer, frame } from "../../dns/wire/framing.ts";
 import type { Transport } from "../../model/rule_types.ts";
 import { elapsed, every, type Timer } from "../../runtime/clock.ts";
-import { IDLE_TIMEOUT, MAX_CONNECTIONS } from "../../runtime/streams.ts";
+import { IDLE_TIMEOUT, MAX_CONNECTIONS, type Stream, type StreamEvents } from "../../runtime/sockets.ts";
 import type { Dispatcher, Outgoing } from "../dispatcher.ts";
 import type { Warn } from "../throttle.ts";
 
@@ -14,35 +13,42 @@ const MAX_AWAITED = 1024;
 /** Large replies go out in pieces, so that a client that reads slowly is seen to make progress. */
 const WRITE_SIZE = 64 * 1024;
 
-class Connection {
+class Connection implements StreamEvents {
   /** When it last completed a query or a write. Bytes that trickle in do not count. */
   activeAt = elapsed();
-  readonly #socket: Socket;
+  readonly #socket: Stream;
   readonly #dispatcher: Dispatcher;
   readonly #transport: Transport;
-  readonly #ip: string;
-  readonly #port: number;
+  readonly #onClose: () => void;
   readonly #deframer = new Deframer();
   readonly #queue: Uint8Array[] = [];
   #unsent = 0;
   #writing = false;
   #awaited = 0;
   #peerIsDone = false;
+  #isClosed = false;
   #ending: "reset" | "ended" | undefined;
 
-  constructor(socket: Socket, dispatcher: Dispatcher, transport: Transport) {
+  constructor(socket: Stream, dispatcher: Dispatcher, transport: Transport, onClose: () => void) {
     this.#socket = socket;
     this.#dispatcher = dispatcher;
     this.#transport = transport;
-    this.#ip = socket.remoteAddress ?? "";
-    this.#port = socket.remotePort ?? 0;
-    socket.on("error", () => this.destroy()).on("data", (chunk: Uint8Array) => {
-      this.#deframer.push(chunk);
-      this.#pump();
-    }).on("end", () => {
-      this.#peerIsDone = true;
-      this.#pump();
-    });
+    this.#onClose = onClose;
+  }
+
+  onData(chunk: Uint8Array): void {
+    this.#deframer.push(chunk);
+    this.#pump();
+  }
+
+  onEnd(): void {
+    this.#peerIsDone = true;
+    this.#pump();
+  }
+
+  onClose(): void {
+    this.#isClosed = true;
+    this.#onClose();
   }
 
   /** Waiting for our own answer is not idling. */
@@ -51,6 +57,7 @@ class Connection {
   }
 
   destroy(): void {
+    this.#isClosed = true;
     this.#socket.destroy();
   }
 
@@ -60,7 +67,7 @@ class Connection {
 
   #pump(): void {
     const socket = this.#socket;
-    if (socket.destroyed) return;
+    if (this.#isClosed) return;
     let answered = 0;
     for (let message; this.#hasRoom && (message = this.#deframer.next()); answered++) this.#answer(message);
     if (answered > 0 && !this.#writing) this.activeAt = elapsed();
@@ -68,7 +75,7 @@ class Connection {
     else socket.pause();
     if (this.#writing) return;
     if (this.#queue.length > 0) this.#write();
-    else if (this.#ending === "reset") socket.destroy();
+    else if (this.#ending === "reset") this.destroy();
     else if (this.#peerIsDone && this.#awaited === 0 && !this.#ending) {
       this.#ending = "ended";
       socket.end();
@@ -76,7 +83,7 @@ class Connection {
   }
 
   #answer(message: Uint8Array): void {
-    const outgoing = this.#dispatcher.handle(message, this.#ip, this.#port, this.#transport);
+    const outgoing = this.#dispatcher.handle(message, this.#socket.ip, this.#socket.port, this.#transport);
     if (!(outgoing instanceof Promise)) return this.#enqueue(outgoing);
     this.#awaited++;
     outgoing.then((late) => {
@@ -125,12 +132,17 @@ export class Connections {
     this.#warn = warn;
   }
 
-  accept(socket: Socket, transport: Transport): void {
+  accept(socket: Stream, transport: Transport): StreamEvents {
     if (this.#open.size >= MAX_CONNECTIONS) this.#evict();
-    const connection = new Connection(socket, this.#dispatcher, transport);
+    const connection: Connection = new Connection(
+      socket,
+      this.#dispatcher,
+      transport,
+      () => this.#open.delete(connection),
+    );
     this.#open.add(connection);
-    socket.on("close", () => this.#open.delete(connection));
     this.#sweeper ??= every(SWEEP_INTERVAL, () => this.#sweep());
+    return connection;
   }
 
   /** Refusing the newcomer would let idle clients lock everyone out. */

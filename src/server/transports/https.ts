@@ -4,7 +4,7 @@ import { copy, fromBase64Url } from "../../dns/bytes.ts";
 import { HEADER } from "../../dns/protocol.ts";
 import { later } from "../../runtime/clock.ts";
 import { type HttpHandler, mediaTypeOf } from "../../runtime/http.ts";
-import { IDLE_TIMEOUT } from "../../runtime/streams.ts";
+import { IDLE_TIMEOUT } from "../../runtime/sockets.ts";
 import { type Dispatcher, firstMessage } from "../dispatcher.ts";
 
 function refuse(status: number, reason: string, headers: Record<string, string> = {}): Response {

@@ -2,9 +2,10 @@
 import { isBytes } from "../../dns/bytes.ts";
 import { MAX_MESSAGE_SIZE } from "../../dns/protocol.ts";
 import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted, printEndpoint } from "../../model/endpoint.ts";
+import { listenTls } from "../../runtime/adapters/node_tcp.ts";
 import { listenHttp } from "../../runtime/http.ts";
-import { errorCode, type Sockets, type UdpSocket } from "../../runtime/sockets.ts";
-import { type Credentials, type Listener, listenStream } from "../../runtime/streams.ts";
+import { type Accept, errorCode, type Listener, type Sockets, type UdpSocket } from "../../runtime/sockets.ts";
+import type { Credentials } from "../../runtime/streams.ts";
 import { messageOf } from "../../text/errors.ts";
 import type { Dispatcher, Outgoing } from "../dispatcher.ts";
 import { ServerError } from "../errors.ts";
@@ -138,10 +139,10 @@ export class Listeners {
         dnsOverHttps(this.#dispatcher, path, this.#closing.signal),
       );
     }
-    return listenStream(
-      { ip, port, credentials: protocol === "tls" ? credentials : undefined },
-      (socket) => this.#connections.accept(socket, protocol),
-    );
+    const accept: Accept = (stream) => this.#connections.accept(stream, protocol);
+    return protocol === "tls"
+      ? listenTls({ ip, port, credentials }, accept)
+      : this.#sockets.listenTcp(ip, port, accept);
   }
 
   async #closeAll(): Promise<void> {

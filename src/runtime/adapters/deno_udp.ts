@@ -1,5 +1,5 @@
 /** UDP on `Deno.listenDatagram`, which exists only under `--unstable-net`. */
-import type { Sockets, UdpOptions, UdpSocket } from "./sockets.ts";
+import type { Udp, UdpOptions, UdpSocket } from "../sockets.ts";
 
 interface Address {
   readonly transport: "udp";
@@ -57,7 +57,7 @@ function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable
   };
 }
 
-export function denoSockets(listen: ListenDatagram): Sockets {
+export function denoUdp(listen: ListenDatagram): Udp {
   return {
     name: "Deno.listenDatagram",
     openUdp: (options) => new Promise((resolve) => resolve(open(listen, options))),

@@ -1,6 +1,6 @@
 /** UDP on `node:dgram`: for Node, and for Deno without `--unstable-net`. */
 import { createSocket } from "node:dgram";
-import type { Sockets, UdpOptions, UdpSocket } from "./sockets.ts";
+import type { Udp, UdpOptions, UdpSocket } from "../sockets.ts";
 
 /** Holds the queries that arrive during a long reload. The system may grant less. */
 const RECEIVE_BUFFER = 4 * 2 ** 20;
@@ -45,4 +45,4 @@ function openUdp({ ip, port, peer, onMessage, onUnreachable }: UdpOptions): Prom
   });
 }
 
-export const nodeSockets: Sockets = { name: "node:dgram", openUdp };
+export const nodeUdp: Udp = { name: "node:dgram", openUdp };

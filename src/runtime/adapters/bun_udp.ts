@@ -1,6 +1,6 @@
 /** UDP on `Bun.udpSocket`. */
-import { soon } from "./clock.ts";
-import { errorCode, type Sockets, type UdpOptions, type UdpSocket } from "./sockets.ts";
+import { soon } from "../clock.ts";
+import { errorCode, type Udp, type UdpOptions, type UdpSocket } from "../sockets.ts";
 
 type Batch = (Uint8Array | number | string)[];
 
@@ -91,6 +91,6 @@ async function open(
   };
 }
 
-export function bunSockets(openBunUdp: OpenBunUdp): Sockets {
+export function bunUdp(openBunUdp: OpenBunUdp): Udp {
   return { name: "Bun.udpSocket", openUdp: (options) => open(openBunUdp, options) };
 }
