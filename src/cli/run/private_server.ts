@@ -1,9 +1,8 @@
 /** The server that lives for one command. */
-import { adminApi } from "../../admin/api.ts";
 import type { Definitions } from "../../model/definitions.ts";
 import type { Endpoint } from "../../model/endpoint.ts";
 import type { Controls } from "../../server/controls.ts";
-import { startService } from "../../server/service.ts";
+import { DEFAULT_HISTORY, startService } from "../../server/service.ts";
 import { messageOf } from "../../text/errors.ts";
 import { flagValue, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
@@ -11,6 +10,7 @@ import { Log } from "../daemon/log.ts";
 import { Watcher } from "../daemon/watcher.ts";
 import { STDERR } from "../output.ts";
 import { describeRegistry, loadRules } from "../rules_source.ts";
+import { openLateApi } from "./late_api.ts";
 import { machineHosts, nearestProjectFile } from "./project_rules.ts";
 
 const ANY_PORT: Endpoint = { protocol: undefined, ip: "127.0.0.1", port: 0 };
@@ -40,7 +40,12 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
   let wasAsked = false;
   const { addresses, controls } = await startService({
     definitions: load(),
-    settings: { ...configuration, listen: [ANY_PORT], admin: ANY_PORT, adminToken: undefined },
+    settings: {
+      ...configuration,
+      listen: [ANY_PORT],
+      admin: undefined,
+      history: configuration.history ?? DEFAULT_HISTORY,
+    },
     record: file ? { file } : undefined,
   }, {
     onWarning: (message) => log.note("warning", message),
@@ -48,7 +53,8 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
       wasAsked = true;
       if (verbose) log.query(event);
     },
-  }, adminApi);
+  });
+  const api = await openLateApi(ANY_PORT.ip, controls);
   if (verbose) log.note("info", `The rules are from ${describeRegistry(configuration)}`);
   watcher.start(async () => {
     try {
@@ -60,13 +66,13 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
   });
   return {
     endpoint: { ...ANY_PORT, port: addresses.port },
-    adminUrl: addresses.adminUrl!,
+    adminUrl: `http://${ANY_PORT.ip}:${api.port}`,
     controls,
     log,
     wasAsked: () => wasAsked,
     async close() {
       watcher.stop();
-      await controls.close().finally(() => log.flush());
+      await Promise.all([api.close(), controls.close()]).finally(() => log.flush());
     },
   };
 }
