@@ -18,6 +18,9 @@ export const RUNTIMES = {
   Deno: { command: [tool("deno"), "run", "-A", "--unstable-net"] },
 };
 
+// Node would read these certificates before every script, which takes longer than all that is timed here.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 export const SCRATCH = mkdtempSync(join(tmpdir(), "matchd-bench-"));
 const children = new Set();
 

@@ -7,9 +7,10 @@ import { dataFault, encodeText, printData } from "../dns/records/data.ts";
 import { printRecord, type WireRecord } from "../dns/records/record.ts";
 import { parseType, typeName } from "../dns/records/table.ts";
 import { WireError } from "../dns/wire/wire_error.ts";
-import { Budget, readZoneText } from "../dns/zone_text/read_zone.ts";
+import { readZoneText } from "../dns/zone_text/read_zone.ts";
 import { readFile } from "../runtime/files.ts";
 import { quote, TextError } from "../text/errors.ts";
+import { Budget } from "../text/limits.ts";
 import { Problems } from "../text/problems.ts";
 import { sourceOf } from "../text/text_file.ts";
 

@@ -31,9 +31,7 @@ export interface Pattern {
 const MAX_PATTERN_LENGTH = 100_000;
 const MAX_PATTERN_DEPTH = 200;
 
-const ALPHABET = Array.from({ length: 0x7f - 0x21 }, (_, i) => String.fromCharCode(0x21 + i)).filter((char) =>
-  !/[A-Z]/.test(char)
-);
+const ALPHABET = [..."!\"#$%&'()*+,-./0123456789:;<=>?@[\\]^_`abcdefghijklmnopqrstuvwxyz{|}~"];
 
 const CLASSES: Record<string, RegExp> = {
   any: /./,

@@ -1,9 +1,10 @@
 /** Web Workers on Deno and Bun, and `node:worker_threads` on Node, behind one small interface. */
 import { parentPort, Worker as NodeWorker } from "node:worker_threads";
+import { messageOf } from "../text/errors.ts";
 import { RUNTIME } from "./detect.ts";
 
-/** A module, or the text of a script that imports nothing. */
-export type WorkerProgram = URL | string;
+/** A module, or the text of a script that imports nothing. The thread boots while that text is being read. */
+export type WorkerProgram = URL | (() => Promise<string>);
 
 export interface Port {
   post(message: unknown): void;
@@ -30,34 +31,37 @@ function webPort(endpoint: WebEndpoint): Port {
   };
 }
 
-const scriptUrls = new Map<string, string>();
+/**
+ * Runs its first message as a script. Deno and Bun would analyse a whole program before running it, which takes longer
+ * than the rest of the start.
+ */
+const STARTERS = {
+  web: 'addEventListener("message", ({ data }) => new Function(data)(), { once: true });',
+  node: 'require("worker_threads").parentPort.once("message", (text) => require("vm").runInThisContext(text));',
+};
+/** It is kept for good, since a Worker reads its script at some later moment. */
+let starterUrl: string | undefined;
 
-/** Each is kept for good, since a Worker reads its script at some later moment. */
-function urlOfScript(text: string): string {
-  if (!scriptUrls.has(text)) scriptUrls.set(text, URL.createObjectURL(new Blob([text], { type: "text/javascript" })));
-  return scriptUrls.get(text)!;
+type OnFailure = (reason: string) => void;
+
+function startNodeWorker(url: URL | undefined, onFailure: OnFailure): WorkerPort {
+  // The caller's flags, such as --input-type or --test, are not meant for this module.
+  const worker = new NodeWorker(url ?? STARTERS.node, { execArgv: [], eval: !url });
+  worker.on("error", (error: Error) => onFailure(error.message))
+    .on("exit", (code) => onFailure(`it exited with code ${code}`));
+  return {
+    post: (message) => worker.postMessage(message),
+    listen: (onMessage) => worker.on("message", onMessage),
+    terminate: async () => void await worker.terminate(),
+  };
 }
 
-/** `onFailure` is called when the Worker cannot load, throws, or ends by itself. */
-export function startWorker(program: WorkerProgram, onFailure: (reason: string) => void): WorkerPort {
-  if (RUNTIME === "node") {
-    // The caller's flags, such as --input-type or --test, are not meant for this module.
-    const worker = new NodeWorker(program, { execArgv: [], eval: typeof program === "string" });
-    worker.on("error", (error: Error) => onFailure(error.message)).on(
-      "exit",
-      (code) => onFailure(`it exited with code ${code}`),
-    );
-    return {
-      post: (message) => worker.postMessage(message),
-      listen: (onMessage) => worker.on("message", onMessage),
-      terminate: async () => void await worker.terminate(),
-    };
-  }
+function startWebWorker(url: URL | undefined, onFailure: OnFailure): WorkerPort {
   const { Worker } = globalThis as unknown as {
     Worker: new (url: string, options: { type: "module" }) => WebEndpoint & { terminate(): void };
   };
-  const url = typeof program === "string" ? urlOfScript(program) : program.href;
-  const worker = new Worker(url, { type: "module" });
+  const href = url?.href ?? (starterUrl ??= URL.createObjectURL(new Blob([STARTERS.web], { type: "text/javascript" })));
+  const worker = new Worker(href, { type: "module" });
   worker.addEventListener("error", (event) => {
     // Deno would otherwise rethrow it in the caller's thread.
     event.preventDefault();
@@ -65,6 +69,15 @@ export function startWorker(program: WorkerProgram, onFailure: (reason: string) 
   });
   worker.addEventListener("close", () => onFailure("it exited"));
   return { ...webPort(worker), terminate: () => Promise.resolve(worker.terminate()) };
+}
+
+/** `onFailure` is called when the Worker cannot load, throws, or ends by itself. */
+export async function startWorker(program: WorkerProgram, onFailure: OnFailure): Promise<WorkerPort> {
+  const start = RUNTIME === "node" ? startNodeWorker : startWebWorker;
+  if (typeof program !== "function") return start(program, onFailure);
+  const worker = start(undefined, onFailure);
+  await program().then((text) => worker.post(text), (error) => onFailure(messageOf(error)));
+  return worker;
 }
 
 /** The Worker's end of the line. */

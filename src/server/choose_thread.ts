@@ -9,5 +9,5 @@ export async function start(
   inWorker: boolean | undefined,
   adminApi?: AdminApi,
 ): Promise<Running> {
-  return await (inWorker ? startInWorker(await workerProgram(), plan, hooks) : startService(plan, hooks, adminApi));
+  return await (inWorker ? startInWorker(workerProgram(), plan, hooks) : startService(plan, hooks, adminApi));
 }

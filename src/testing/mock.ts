@@ -43,7 +43,7 @@ export async function closeAllMocks(): Promise<void> {
  */
 export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
   const thrown: Thrown[] = [];
-  const readOptions = { readFile, code: codeAdapter(thrown) };
+  const readOptions = { readFile: (path: string) => readFile(path), code: codeAdapter(thrown) };
   const plan = planOf(options, readOptions);
   const keyNames = plan.definitions.keys.map(({ name }) => name);
   const { addresses: { port, endpoints }, controls } = await start(plan, {}, options.worker);
@@ -61,7 +61,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
     address,
     endpoints,
     nameServer: { ipAddr: HOST, port },
-    lookup: lookupAt(target, RESEND_INTERVAL),
+    lookup: (...args: unknown[]) => Reflect.apply(lookupAt(target, RESEND_INTERVAL), undefined, args),
     intercept() {
       if (closing.signal.aborted) throw new ServerError("The mock is closed: start another with mockDns()");
       const hold = intercept(target);

@@ -17,3 +17,19 @@ export function occursMoreThan(text: string, pattern: RegExp, limit: number): bo
   if (text.length > limit) { while (count <= limit && pattern.test(text)) count++; }
   return count > limit;
 }
+
+/** Counts what one load has expanded to, across all its files. */
+export class Budget {
+  #items = 0;
+  #text = 0;
+
+  /** Returns the refusal once a limit is passed. */
+  spend(items: number, text = 0): string | undefined {
+    this.#items += items;
+    this.#text += text;
+    if (this.#items > MAX_ITEMS) return TOO_MANY_ITEMS;
+    return this.#text > 2 * MAX_FILE_SIZE
+      ? "This expands to more than the limit of 128 MiB of text: make it smaller"
+      : undefined;
+  }
+}

@@ -1,74 +1,63 @@
-// An esbuild plugin that loads a module when one of its members is first used, and not when it is imported.
-// A test file then pays only for what it needs: most never parse YAML, run a pattern or read a file.
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+// An esbuild plugin that bundles some modules as text, to be compiled when one of their members is first used. A runtime
+// skims text many times faster than it parses code, so a test file pays only for what it needs.
 import process from "node:process";
-import { build } from "esbuild";
+import { nameOf } from "./modules.mjs";
 
-const LIBRARIES = /^(js-yaml|re2js|dns-packet|oniguruma-parser\/parser)$/;
-const IMPORT_BUILTIN = 'const { builtin } = require("./src/runtime/builtin.ts");';
+const LOADER = "./tools/build/loader.mjs";
 
-/** The libraries are half of the code, and a runtime skims text far faster than it parses code that it will not run. */
-async function libraryLoader(name, inputs) {
-  const { outputFiles, metafile } = await build({
-    entryPoints: [name],
-    bundle: true,
-    minify: true,
-    banner: { js: '"use strict";' },
-    platform: "neutral",
-    mainFields: ["main"],
-    external: ["buffer"],
-    target: "node20",
-    format: "cjs",
-    legalComments: "none",
-    metafile: true,
-    write: false,
-  });
-  for (const path of Object.keys(metafile.inputs)) inputs.add(path);
-  return `require("./tools/build/evaluate.mjs").evaluate(${JSON.stringify(outputFiles[0].text)}, builtin)`;
-}
-
-/** The members that the source imports from a module. Only named imports can be deferred. */
-function importedMembers(name) {
-  const source = readdirSync("src", { recursive: true }).filter((path) => path.endsWith(".ts"))
-    .map((path) => readFileSync(join("src", path), "utf8")).join("");
-  if (new RegExp(`import (\\w+|\\* as \\w+) from "${name}"|import\\("${name}"\\)`).test(source)) {
-    throw new Error(`${name} is imported whole: import its members by name, or get it from builtin()`);
+/** The roots and what they import, each after its imports. */
+function reached(modules, roots, mayEnter = () => true, found = new Set()) {
+  for (const name of roots) {
+    if (found.has(name)) continue;
+    reached(modules, modules.get(name).imports.filter((next) => modules.has(next) && mayEnter(next)), mayEnter, found);
+    found.add(name);
   }
-  const lists = source.matchAll(new RegExp(`^import \\{([^}]*)\\} from "${name}"`, "gm"));
-  const members = [...lists].flatMap(([, list]) => list.split(",")).map((item) => item.trim().split(" ")[0]);
-  return [...new Set(members)].filter((member) => member !== "" && member !== "type");
+  return found;
 }
 
-/** Each getter gives way to its value. They are inherited, because esbuild wraps own members in getters for good. */
-async function standIn(name, inputs) {
-  return `${IMPORT_BUILTIN}
-    let loaded;
-    const load = () => loaded = ${name.startsWith("node:") ? `builtin("${name}")` : await libraryLoader(name, inputs)};
-    const members = {};
-    for (const member of ${JSON.stringify(importedMembers(name))}) {
-      const get = () => Object.defineProperty(members, member, { value: (loaded ?? load())[member] })[member];
-      Object.defineProperty(members, member, { configurable: true, get });
+/**
+ * `roots` and what they import are bundled as code, except for what `isDeferred` and what lies only behind that. The
+ * runtime's own modules and the libraries are always deferred. `loaded` are the modules that the program may `load()`.
+ * It must import "deferred:all" first.
+ */
+export function deferred(modules, { roots, isDeferred, loaded = [] }) {
+  const code = reached(modules, roots, (name) => name.endsWith(".ts") && !isDeferred(name));
+  const all = [...reached(modules, [...roots, ...loaded])];
+  const texts = all.filter((name) => !code.has(name));
+  const byName = new Set([
+    ...loaded,
+    ...texts.flatMap((name) => modules.get(name).imports),
+    ...all.flatMap((name) => modules.get(name).dynamicImports),
+  ]);
+
+  // In this order, all that a deferred module needs is registered before any module can use it.
+  const parts = ["texts", ...all.filter((name) => code.has(name) && byName.has(name))];
+  function contentsOf(part) {
+    if (part === "all") return parts.map((part) => `import "deferred:${part}";`).join("");
+    const registering = (entries) => `import { register } from "${LOADER}"; register({ ${entries} });`;
+    if (part === "texts") {
+      return registering(texts.map((name) => `"${name}": ${JSON.stringify(modules.get(name).text)}`));
     }
-    module.exports = Object.create(members);`;
-}
+    const { exports } = modules.get(part);
+    return `import { ${exports} } from "./${part}"; ${registering(`"${part}": () => ({ ${exports} })`)}`;
+  }
 
-/** Adds the files of the libraries to the set `inputs`. */
-export function deferred(inputs) {
+  const source = (contents) => ({ contents, resolveDir: process.cwd() });
   return {
     name: "deferred",
     setup(build) {
-      // Importing it would create its streams, and under Jest would miss the test's own copy.
-      build.onResolve({ filter: /^node:process$/ }, ({ path }) => ({ path, namespace: "process" }));
-      build.onLoad({ filter: /./, namespace: "process" }, () => ({ contents: "export default globalThis.process" }));
-
-      for (const filter of [/^node:/, LIBRARIES]) {
-        build.onResolve({ filter }, ({ path }) => ({ path, namespace: "deferred", sideEffects: false }));
-      }
-      build.onLoad({ filter: /./, namespace: "deferred" }, async ({ path }) => ({
-        contents: await standIn(path, inputs),
-        resolveDir: process.cwd(),
-      }));
+      build.onResolve({ filter: /^deferred:/ }, ({ path }) => ({ path: path.split(":")[1], namespace: "part" }));
+      build.onLoad({ filter: /./, namespace: "part" }, ({ path }) => source(contentsOf(path)));
+      build.onResolve({ filter: /./ }, (args) => {
+        const path = nameOf(args);
+        // For a dynamic import, esbuild would wrap each module behind it in a function, which is then parsed twice.
+        const isLater = path.startsWith("node:") || texts.includes(path) || args.kind === "dynamic-import";
+        return isLater ? { path, namespace: "later", sideEffects: false } : null;
+      });
+      build.onLoad(
+        { filter: /./, namespace: "later" },
+        ({ path }) => source(`import { standIn } from "${LOADER}"; module.exports = standIn("${path}");`),
+      );
     },
   };
 }

@@ -1,6 +1,6 @@
 /** Reads the master files of RFC 1035 section 5, with the directives that BIND added. */
 import { quote, TextError } from "../../text/errors.ts";
-import { MAX_FILE_SIZE, MAX_INCLUDE_DEPTH, MAX_ITEMS, occursMoreThan, TOO_MANY_ITEMS } from "../../text/limits.ts";
+import { type Budget, MAX_INCLUDE_DEPTH, MAX_ITEMS, occursMoreThan, TOO_MANY_ITEMS } from "../../text/limits.ts";
 import { type Problems, Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { besideFile, type ReadFile, readNamedFile } from "../../text/text_file.ts";
@@ -15,22 +15,6 @@ import { entriesOf, type Token, TokenError, tokenize } from "./lexer.ts";
 /** For a record with no TTL, when neither `$TTL` nor an earlier record gives one. NSD uses the same. */
 const FALLBACK_TTL = 3600;
 const DIRECTIVES = ["$ORIGIN", "$TTL", "$INCLUDE", "$GENERATE"];
-
-/** Counts what one load has expanded to, across all its files. */
-export class Budget {
-  #items = 0;
-  #text = 0;
-
-  /** Returns the refusal once a limit is passed. */
-  spend(items: number, text = 0): string | undefined {
-    this.#items += items;
-    this.#text += text;
-    if (this.#items > MAX_ITEMS) return TOO_MANY_ITEMS;
-    return this.#text > 2 * MAX_FILE_SIZE
-      ? "This expands to more than the limit of 128 MiB of text: make it smaller"
-      : undefined;
-  }
-}
 
 export interface ZoneInput {
   readonly problems: Problems;

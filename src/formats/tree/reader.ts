@@ -2,10 +2,11 @@
 import { type Network, requireNetwork } from "../../dns/address.ts";
 import { parseName } from "../../dns/name.ts";
 import { parseInteger } from "../../dns/protocol.ts";
-import { Budget, type ZoneInput } from "../../dns/zone_text/read_zone.ts";
+import type { ZoneInput } from "../../dns/zone_text/read_zone.ts";
 import type { CodeAdapter, Place } from "../../model/definitions.ts";
 import { keyword, parseChoice } from "../../text/choice.ts";
 import { quote, TextError } from "../../text/errors.ts";
+import { Budget } from "../../text/limits.ts";
 import { Problems, Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { besideFile, type ReadFile } from "../../text/text_file.ts";

@@ -24,8 +24,7 @@ const NEARBY = [
   "::1",
   "fc00::/7",
   "fe80::/10",
-]
-  .map((network) => parseNetwork(network)!);
+];
 
 export class Forwarder implements Outside {
   readonly hasResolver: boolean;
@@ -34,7 +33,8 @@ export class Forwarder implements Outside {
   readonly lists: UpstreamLists;
   readonly probes: LoopProbes = new LoopProbes();
   readonly #resolver: readonly UpstreamSpec[];
-  readonly #allowed: readonly Network[];
+  readonly #alsoAllowed: readonly Network[];
+  #allowed: readonly Network[] | undefined;
   readonly #flights = new Map<string, Flight>();
   #waiting = 0;
   #lastAllowed: string | undefined;
@@ -42,7 +42,7 @@ export class Forwarder implements Outside {
 
   constructor(settings: Settings, sockets: Sockets, warn: Warn) {
     this.#resolver = settings.resolver ?? [];
-    this.#allowed = [...NEARBY, ...settings.allowForward ?? []];
+    this.#alsoAllowed = settings.allowForward ?? [];
     this.hasResolver = this.#resolver.length > 0;
     this.localZones = settings.localZones ?? [];
     this.warn = warn;
@@ -50,6 +50,7 @@ export class Forwarder implements Outside {
   }
 
   #refusal({ ip }: Walk, type: number): Answer | undefined {
+    this.#allowed ??= [...NEARBY.map((network) => parseNetwork(network)!), ...this.#alsoAllowed];
     if (ip !== this.#lastAllowed && !inNetworks(this.#allowed, ip)) {
       return failure(
         RCODE.REFUSED,

@@ -58,7 +58,7 @@ export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: H
   const register = (callback: (call: Call) => unknown): number => callbacks.push(callback);
   let end: (error?: Error) => void = () => {};
   const ended = new Promise<Error | undefined>((resolve) => end = resolve);
-  const worker = startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
+  const worker = await startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
   const rpc = new Rpc(worker, (method, args: never[]) => {
     if (method === "callback") return callbacks[args[0] - 1](args[1]);
     if (method === "query") return hooks.onQuery?.(args[0] as QueryEvent);
@@ -119,10 +119,12 @@ interface Remains {
 }
 
 async function fetchRemains(rpc: Rpc, { settings, record }: Plan): Promise<Remains> {
-  return {
-    rules: settings.history === undefined ? [] : await rpc.call("rules"),
-    history: await rpc.call("history", {}),
-    problems: [await rpc.call("verify", false), await rpc.call("verify", true)],
-    recording: record && await rpc.call<string>("recording"),
-  };
+  const [rules, history, lenient, strict, recording] = await Promise.all([
+    settings.history === undefined ? [] : rpc.call<Remains["rules"]>("rules"),
+    rpc.call<Remains["history"]>("history", {}),
+    rpc.call<string[]>("verify", false),
+    rpc.call<string[]>("verify", true),
+    record && rpc.call<string>("recording"),
+  ]);
+  return { rules, history, problems: [lenient, strict], recording };
 }

@@ -1,6 +1,6 @@
 import type { WorkerProgram } from "../../runtime/workers.ts";
 
 /** What a server's Worker runs. The build replaces this file with one that gives the bundled program as text. */
-export function workerProgram(): Promise<WorkerProgram> {
-  return Promise.resolve(new URL("../../worker.ts", import.meta.url));
+export function workerProgram(): WorkerProgram {
+  return new URL("../../worker.ts", import.meta.url);
 }

@@ -1,0 +1,62 @@
+// Which modules are bundled as text. What only these import follows them, so a new module seldom needs a line here.
+// Any choice gives the same behaviour: it only moves the time that a module takes to load.
+
+function startsWithAny(...prefixes) {
+  return (name) => prefixes.some((prefix) => name.startsWith(`src/${prefix}`));
+}
+
+/** What a server that answers from plain rules never runs. */
+const isExtra = startsWithAny(
+  "admin/",
+  "client/",
+  "dns/dnssec/",
+  "dns/tsig",
+  "dns/zone_text/read_zone",
+  "formats/recording",
+  "formats/records/dig",
+  "formats/records/zone_check",
+  "formats/registry/replay_rule",
+  "formats/registry/zone_rule",
+  "rules/matching/backtrack",
+  "rules/matching/matcher",
+  "rules/zone/",
+  "runtime/http",
+  "server/forward/flight",
+  "server/forward/system",
+  "server/forward/upstream.ts",
+  "server/history/recorder",
+  "server/signed",
+  "server/transports/https",
+);
+
+const isProxyWork = startsWithAny("intercept/proxy/", "intercept/lookup.ts", "client/");
+
+/** A mock's rules mostly come from code. */
+const readsFiles = startsWithAny(
+  "formats/registry_file",
+  "formats/records/hosts",
+  "formats/tree/yaml",
+  "rules/registry.ts",
+  "runtime/files",
+  "server/load",
+);
+const isOption = startsWithAny(
+  "intercept/",
+  "runtime/workers",
+  "server/worker/worker_link",
+  "testing/handler_result",
+  "testing/history",
+  "server/history/history_filter",
+  "server/history/verify",
+  "server/history/rule_summary",
+);
+
+const isIsolation = startsWithAny("intercept/command/doors");
+
+export const SELDOM_NEEDED = {
+  library: (name) => isExtra(name) || readsFiles(name) || isOption(name),
+  worker: (name) => isExtra(name) || readsFiles(name),
+  command: (name) =>
+    isExtra(name) || isProxyWork(name) || isIsolation(name) || /^src\/cli\/commands\/(?!(start|run)\.ts)/.test(name),
+  preload: (name) => isProxyWork(name) || name.startsWith("src/dns/"),
+};
