@@ -133,6 +133,20 @@ test("a stored registry with client subnets opens", async (defer) => {
   assert.equal((await dns.query("geo.test", "A", { server: `127.0.0.1:${port}`, edns })).answers[0].data, "10.0.0.1");
 });
 
+test("a stored registry with a records map opens, and a records key that only holds anchors stays aside", async (defer) => {
+  const { ask } = await server(defer, core.loadRegistry(sample("registry_records.yml")));
+  const replies = await Promise.all(["www.shop", "x.store", "ruled.shop"].map((name) => ask(`${name}.test`)));
+  assert.deepEqual(replies.map(({ answers: [{ data, ttl }] }) => `${data} ${ttl}`), [
+    "10.0.0.1 60",
+    "10.0.0.2 60",
+    "10.0.0.3 60",
+  ]);
+  assert.equal(
+    core.Registry.parse("records: { web: &web { ip: 10.0.0.1 } }\nrules: { match: a, respond: *web }").size,
+    1,
+  );
+});
+
 test("a stored config opens", async (defer) => {
   const { code, stdout } = await cliOn(defer).matchd("check", sample("config.yml"));
   assert.equal(code, 0);

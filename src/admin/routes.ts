@@ -4,7 +4,7 @@ import { fromWire } from "../client/records.ts";
 import { toBase64 } from "../dns/bytes.ts";
 import { TYPE } from "../dns/protocol.ts";
 import { SECTIONS, tryReadMessage } from "../dns/wire/message.ts";
-import { readAdditions } from "../formats/registry/records_map.ts";
+import { readAdditions } from "../formats/registry/additions.ts";
 import { Reader } from "../formats/tree/reader.ts";
 import { type Tree, valueAt } from "../formats/tree/tree.ts";
 import { readYaml } from "../formats/tree/yaml.ts";

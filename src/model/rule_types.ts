@@ -209,12 +209,100 @@ export interface TsigKey {
   secret: string;
 }
 
+/** One value in a records map. A list is the strings of one TXT record. */
+export type RecordValue =
+  | ResponseSpec
+  | readonly string[]
+  | (Exclude<ResponseSpec, string | number> & { minimum: number | string });
+
+/** The record types, for the keys of a records map. */
+export type TypeName =
+  | `TYPE${number}`
+  | "A"
+  | "AAAA"
+  | "AFSDB"
+  | "APL"
+  | "AVC"
+  | "CAA"
+  | "CDNSKEY"
+  | "CDS"
+  | "CERT"
+  | "CNAME"
+  | "CSYNC"
+  | "DHCID"
+  | "DLV"
+  | "DNAME"
+  | "DNSKEY"
+  | "DS"
+  | "EID"
+  | "EUI48"
+  | "EUI64"
+  | "GID"
+  | "GPOS"
+  | "HINFO"
+  | "HIP"
+  | "HTTPS"
+  | "ISDN"
+  | "KEY"
+  | "KX"
+  | "L32"
+  | "L64"
+  | "LOC"
+  | "LP"
+  | "MB"
+  | "MD"
+  | "MF"
+  | "MG"
+  | "MINFO"
+  | "MR"
+  | "MX"
+  | "NAPTR"
+  | "NID"
+  | "NIMLOC"
+  | "NINFO"
+  | "NS"
+  | "NSAP-PTR"
+  | "NSEC"
+  | "NSEC3"
+  | "NSEC3PARAM"
+  | "OPENPGPKEY"
+  | "PTR"
+  | "PX"
+  | "RKEY"
+  | "RP"
+  | "RRSIG"
+  | "RT"
+  | "SIG"
+  | "SMIMEA"
+  | "SOA"
+  | "SPF"
+  | "SRV"
+  | "SSHFP"
+  | "SVCB"
+  | "TA"
+  | "TALINK"
+  | "TLSA"
+  | "TXT"
+  | "UID"
+  | "UINFO"
+  | "URI"
+  | "WKS"
+  | "X25"
+  | "ZONEMD";
+
+/** Values by name and type, such as `{ "shop.test": { a: "10.0.0.1", mx: ["mail.shop.test"] } }`. */
+export type RecordsMap = Readonly<
+  Record<string, { readonly [Type in TypeName | Lowercase<TypeName>]?: OneOrMore<RecordValue> }>
+>;
+
 /** A whole registry, as a file holds it. */
 export interface RegistrySpec {
   /** The format's version. */
   version?: 1;
   /** Tried from top to bottom. */
-  rules: OneOrMore<Rule>;
+  rules?: OneOrMore<Rule>;
+  /** Records by name and type, which are tried after the rules. */
+  records?: RecordsMap;
   /** Keys for signed queries, transfers and updates. */
   keys?: readonly TsigKey[];
   /** Makes `chance` and `order: "random"` repeatable. */

@@ -1,6 +1,6 @@
 import { Resolver } from "node:dns/promises";
 import { RESEND_INTERVAL } from "../client/exchange.ts";
-import { readAdditions } from "../formats/registry/records_map.ts";
+import { readAdditions } from "../formats/registry/additions.ts";
 import { readValues } from "../formats/tree/reader.ts";
 import { treeOf } from "../formats/tree/tree.ts";
 import { type Hold, intercept } from "../intercept/interception.ts";

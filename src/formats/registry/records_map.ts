@@ -1,4 +1,4 @@
-/** The records map of ruby-dns-mock, `{ name: { type: values } }`, and the lists of rules that may hold one. */
+/** The records map of ruby-dns-mock, `{ name: { type: values } }`. */
 import { TYPE } from "../../dns/protocol.ts";
 import { typeCode } from "../../dns/records/table.ts";
 import type { RuleDefinition } from "../../model/definitions.ts";
@@ -8,7 +8,6 @@ import { mostSpecificFirst } from "../records/loose_records.ts";
 import type { Reader } from "../tree/reader.ts";
 import { itemsOf, type Mapping, scalar, type Tree } from "../tree/tree.ts";
 import { readRule } from "./match_rule.ts";
-import { readRules } from "./registry_tree.ts";
 
 const PRIORITY_STEP = 10;
 
@@ -57,19 +56,4 @@ export function readRecordsMap(reader: Reader, tree: Tree): RuleDefinition[] {
   }
   reader.subject = "";
   return mostSpecificFirst([...rules, ...aliases]);
-}
-
-/** A rule has some key whose value is not a mapping, such as `match`, and a records map has none. */
-function isRecordsMap(tree: Tree): boolean {
-  return tree.kind === "map" && tree.pairs.length > 0 &&
-    tree.pairs.every(({ key, value }) =>
-      key.text.includes(".") || (value.kind === "map" && keyword(key.text) !== "respond")
-    );
-}
-
-/** Reads what `use()` and `POST /rules` take: rules and records maps, alone or in lists. */
-export function readAdditions(reader: Reader, tree: Tree, keyNames: readonly string[]): RuleDefinition[] {
-  return itemsOf(tree).flatMap(itemsOf).flatMap((item, i) =>
-    isRecordsMap(item) ? readRecordsMap(reader, item) : readRules(reader, item, keyNames, i)
-  );
 }

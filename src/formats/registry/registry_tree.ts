@@ -1,18 +1,20 @@
 /** The top level of a registry, from a file or from code. */
 import { parseSeconds } from "../../dns/protocol.ts";
+import { typeCode } from "../../dns/records/table.ts";
 import { type Definitions, type RuleDefinition, withTtl } from "../../model/definitions.ts";
 import { keyword } from "../../text/choice.ts";
 import { quote } from "../../text/errors.ts";
 import { type Reader, type ReadOptions, readValues } from "../tree/reader.ts";
 import { isNull, itemsOf, type Mapping, type Tree, treeOf, valueAt } from "../tree/tree.ts";
 import { readRule } from "./match_rule.ts";
+import { readRecordsMap } from "./records_map.ts";
 import { readReplayRule } from "./replay_rule.ts";
 import { readTsigKeys } from "./tsig_keys.ts";
 import { readZoneRule } from "./zone_rule.ts";
 
-export const REGISTRY_KEYS = ["rules", "version", "keys", "seed", "ttl"] as const;
-/** A `ttl` that holds an anchor is an aside like any other, or a file that has one would change its meaning. */
-const NEVER_ASIDE = REGISTRY_KEYS.filter((key) => key !== "ttl");
+export const REGISTRY_KEYS = ["rules", "records", "version", "keys", "seed", "ttl"] as const;
+/** `ttl` and `records` can be asides like any other key, or a file that has such a one would change its meaning. */
+const NEVER_ASIDE = REGISTRY_KEYS.filter((key) => key !== "ttl" && key !== "records");
 const FORMAT_VERSION = 1;
 
 function readAnyRule(reader: Reader, map: Mapping, keyNames: readonly string[]): RuleDefinition | undefined {
@@ -53,22 +55,37 @@ export function checkVersion(reader: Reader, tree: Tree | undefined): void {
   reader.problems.stop(reader.source, tree!.at, version.length, message);
 }
 
+/** The gem's manual shows the whole registry as the one item of a list. */
+export function registryTop(tree: Tree): Tree {
+  return tree.kind === "list" && tree.items.length === 1 && valueAt(tree.items[0], "rules") ? tree.items[0] : tree;
+}
+
+/** Whether it has types under dotted names. Such `records` are meant to be served, even if they hold an anchor. */
+function hasRecordsByName(tree: Tree | undefined): boolean {
+  return tree?.kind === "map" &&
+    tree.pairs.every(({ key, value }) =>
+      key.text.includes(".") && value.kind === "map" &&
+      value.pairs.every((pair) => typeCode(keyword(pair.key.text)) !== undefined)
+    );
+}
+
 export function readRegistryTree(reader: Reader, tree: Tree): Definitions {
-  // The gem's manual shows the whole registry as the one item of a list.
-  const top = tree.kind === "list" && tree.items.length === 1 && valueAt(tree.items[0], "rules") ? tree.items[0] : tree;
+  const top = registryTop(tree);
   if (top.kind === "list") return { format: "registry", rules: readRules(reader, top, []), keys: [] };
   checkVersion(reader, valueAt(top, "version"));
   const map = reader.mapping(top, 'a registry with the key "rules", a zone file or a hosts file');
-  const fields = map ? reader.fields(withoutAsides(map, NEVER_ASIDE), REGISTRY_KEYS) : {};
-  if (map && !fields.rules) {
+  const meant = hasRecordsByName(valueAt(top, "records")) ? [...NEVER_ASIDE, "records"] : NEVER_ASIDE;
+  const fields = map ? reader.fields(withoutAsides(map, meant), REGISTRY_KEYS) : {};
+  if (map && !fields.rules && !fields.records) {
     reader.fail(map, 'The registry has no "rules": add that key, with a list of rules under it');
   }
   const { keys, names } = readTsigKeys(reader, fields.keys);
   const rules = fields.rules && !isNull(fields.rules) ? readRules(reader, fields.rules, names) : [];
+  const records = fields.records && !isNull(fields.records) ? readRecordsMap(reader, fields.records) : [];
   const ttl = reader.parsed(fields.ttl, "ttl", parseSeconds);
   return {
     format: "registry",
-    rules: withTtl(rules, ttl),
+    rules: withTtl(rules.concat(records), ttl),
     ttl,
     keys,
     seed: reader.integer(fields.seed, "seed", 2 ** 32 - 1),

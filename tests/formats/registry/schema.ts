@@ -80,6 +80,13 @@ export const schema: Schema = {
         $schema: text,
         version: { enum: [1, "1"] },
         rules: about("Tried from top to bottom.", either(oneOrMore(ref("rule")), { type: "null" })),
+        records: about("Values by name and type, tried after the rules.", {
+          type: ["object", "null"],
+          additionalProperties: {
+            ...byType(oneOrMore(either(scalar, { type: "array", items: scalar }, { type: "object" }))),
+            type: "object",
+          },
+        }),
         keys: oneOrMore(
           object({
             name: text,
@@ -89,7 +96,8 @@ export const schema: Schema = {
         ),
         seed: about("Makes chance and order repeatable.", integer(0, 2 ** 32 - 1)),
         ttl: about("For records that give none. The default is 86400.", duration),
-      }, ["rules"]),
+      }),
+      ...either(has("rules"), has("records")),
       patternProperties: { "^x-": {} },
     },
     rule: either(ref("matchRule"), ref("zoneRule"), ref("replayRule")),

@@ -86,7 +86,7 @@ test("the schema and the loader agree on each value of each key", () => {
 });
 
 test("the TypeScript types and the table of record types list the same types and fields", () => {
-  const types = /export type TypeName =([^;]+);/.exec(read("src/testing/types.ts"))[1].match(/(?<=")[\w-]+/g);
+  const types = /export type TypeName =([^;]+);/.exec(read("src/model/rule_types.ts"))[1].match(/(?<=")[\w-]+/g);
   assert.deepEqual(types, [...RECORD_TYPES.values()].map(({ name }) => name).sort());
   const declared = /export type FieldName =([^;]+);/.exec(read("src/model/rule_types.ts"))[1].match(/\w+/g);
   assert.deepEqual(
