@@ -1,6 +1,7 @@
 /** Reading and writing files, with errors that a person can act on. */
 import {
   closeSync,
+  fchmodSync,
   fsyncSync,
   openSync,
   readSync,
@@ -87,7 +88,7 @@ export function fileExists(path: string): boolean {
 }
 
 /** A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept. */
-export function writeAtomically(path: string, text: string): void {
+export function writeAtomically(path: string, content: string | Uint8Array): void {
   const exists = fileExists(path);
   const target = exists ? realpathSync(expandHome(path)) : expandHome(path);
   const old = exists ? statSync(target) : undefined;
@@ -96,7 +97,9 @@ export function writeAtomically(path: string, text: string): void {
   try {
     const descriptor = openSync(temporary, "wx", old?.mode ?? 0o666);
     try {
-      writeFileSync(descriptor, text);
+      // The mode that it was opened with has been through the umask.
+      if (old) fchmodSync(descriptor, old.mode);
+      writeFileSync(descriptor, content);
       fsyncSync(descriptor);
     } finally {
       closeSync(descriptor);

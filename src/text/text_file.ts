@@ -20,20 +20,35 @@ function refuseOtherCodePages(text: string): string {
   return text;
 }
 
-function decode(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  // These formats start with ASCII, so a zero byte gives UTF-16 away even without a byte-order mark.
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return decodeUtf16(bytes, false);
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return decodeUtf16(bytes, true);
+/** Which UTF-16 it is, if any. These formats start with ASCII, so a zero byte tells even without a byte-order mark. */
+function utf16Of([first, second]: Uint8Array): "utf-16le" | "utf-16be" | undefined {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second > 0) ? "utf-16be" : undefined;
+}
+
+function tryUtf8(bytes: Uint8Array): string | undefined {
   try {
     return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
   } catch {
-    const units = Uint16Array.from(
-      bytes,
-      (byte) => byte >= 0x80 && byte < 0xa0 ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte,
-    );
-    return refuseOtherCodePages(new TextDecoder("utf-16le").decode(units));
+    return undefined;
   }
+}
+
+export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" | "windows-1252" {
+  return utf16Of(bytes) ?? (tryUtf8(bytes) === undefined ? "windows-1252" : "utf-8");
+}
+
+function decodeWindows1252(bytes: Uint8Array): string {
+  const units = Uint16Array.from(
+    bytes,
+    (byte) => byte >= 0x80 && byte < 0xa0 ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte,
+  );
+  return refuseOtherCodePages(new TextDecoder("utf-16le").decode(units));
+}
+
+function decode(bytes: Uint8Array): string {
+  const utf16 = utf16Of(bytes);
+  return utf16 ? decodeUtf16(bytes, utf16 === "utf-16be") : tryUtf8(bytes) ?? decodeWindows1252(bytes);
 }
 
 const DOS_END_OF_FILE = "\x1a";

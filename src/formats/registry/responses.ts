@@ -13,7 +13,7 @@ import { readBareValue, readNamedFields, readZoneText } from "./record_fields.ts
 
 export const OPTION_KEYS = ["ttl", "name", "section"] as const;
 const COMMON_KEYS: readonly string[] = ["resource_class", "data", ...OPTION_KEYS];
-const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
+export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
 /** The types that their field names give away. */
 const TELLING_FIELDS = {
   ip: ADDRESS_TYPES,
@@ -63,6 +63,12 @@ function typesOfMapping(map: Mapping, ruleTypes: readonly number[]): readonly nu
   return fitting.length > 0 ? fitting : ruleTypes.slice(0, 1);
 }
 
+/** The type of text that is an address or looks like a slip for one, in a list that is otherwise empty. */
+export function addressTypesOf(text: string): readonly number[] {
+  if (parseIpv4(text) || /^[\d.]+$/.test(text)) return [TYPE.A];
+  return parseIpv6(text) || /^[\da-f]*:[\da-f:.]*$/i.test(text) ? [TYPE.AAAA] : [];
+}
+
 /** The types under which a value is read. None means that it has been reported. */
 function typesOfValue(reader: Reader, value: Tree, ruleTypes: readonly number[]): readonly number[] {
   const own = valueAt(value, "resource_class");
@@ -72,8 +78,7 @@ function typesOfValue(reader: Reader, value: Tree, ruleTypes: readonly number[])
     types = byFamily(typesOfMapping(value, ruleTypes), valueAt(value, "ip") ?? valueAt(value, "data"));
   } else if (reader.text(value, "respond") === undefined || value.kind !== "scalar") return [];
   else if (ruleTypes.length > 0) types = byFamily(ruleTypes, value);
-  else if (parseIpv4(value.text) || /^[\d.]+$/.test(value.text)) types = [TYPE.A];
-  else if (parseIpv6(value.text) || /^[\da-f]*:[\da-f:.]*$/i.test(value.text)) types = [TYPE.AAAA];
+  else types = addressTypesOf(value.text);
   if (types.length === 0) {
     const what = value.kind === "scalar" ? `${quote(value.text)} is not an IP address, so its` : "This response's";
     reader.fail(value, `${what} type is not known: add a resource_class such as CNAME or TXT`);

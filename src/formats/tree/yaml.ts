@@ -38,6 +38,10 @@ function parseRepairing(source: Source, problems: Problems): { text: string; eve
   }
 }
 
+function isQuoted({ style }: ScalarEvent): boolean {
+  return style === SCALAR_STYLE.SINGLE_QUOTED || style === SCALAR_STYLE.DOUBLE_QUOTED;
+}
+
 /** What a node counts for, beside its text, when the size of expanded aliases is added up. */
 const NODE_SIZE = 4;
 
@@ -113,8 +117,7 @@ class TreeBuilder {
   #scalar(event: ScalarEvent): Tree {
     const text = getScalarValue(this.#text, event);
     const plain = event.style === SCALAR_STYLE.PLAIN;
-    const quoted = event.style === SCALAR_STYLE.SINGLE_QUOTED || event.style === SCALAR_STYLE.DOUBLE_QUOTED;
-    const at = this.#lastAt = event.valueStart < 0 ? this.#lastAt : event.valueStart - (quoted ? 1 : 0);
+    const at = this.#lastAt = event.valueStart < 0 ? this.#lastAt : event.valueStart - (isQuoted(event) ? 1 : 0);
     this.#size += text.length;
     if (plain && text.charCodeAt(0) >= 0xa0) {
       if (/^[\u201c\u201d\u2018\u2019\u201e]/.test(text)) return this.#broken(at, text.length, curlyQuotes());
@@ -202,4 +205,18 @@ export function readYaml(source: Source, problems: Problems): Tree | undefined {
     problems.add(source, second.at, 1, 'A second YAML document starts here: remove the "---" above and join the two');
   }
   return first;
+}
+
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Where each scalar of a text that parses is written, with its quotes. */
+export function scalarSpans(text: string): Span[] {
+  return parseEvents(text, { maxDepth: MAX_YAML_DEPTH }).flatMap((event) => {
+    if (event.type !== EVENT_ID.SCALAR || event.valueStart < 0) return [];
+    const quotes = Number(isQuoted(event));
+    return { start: event.valueStart - quotes, end: event.valueEnd + quotes };
+  });
 }

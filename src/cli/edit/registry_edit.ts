@@ -1,0 +1,233 @@
+/** What `add` and `remove` change in a registry. Nothing here writes a file. */
+import { TYPE } from "../../dns/protocol.ts";
+import { type Path, YamlEditor } from "../../formats/edit/yaml_editor.ts";
+import { registryTop } from "../../formats/registry/registry_tree.ts";
+import { readRegistryFile } from "../../formats/registry_file.ts";
+import type { ReadOptions } from "../../formats/tree/reader.ts";
+import { isNull, itemsOf, type Tree } from "../../formats/tree/tree.ts";
+import type { Match, RecordDefinition, RuleDefinition } from "../../model/definitions.ts";
+import { printMatch } from "../../model/match.ts";
+import { CompiledRule } from "../../rules/compiled_rule.ts";
+import { hidesAnswer } from "../../rules/faults.ts";
+import { PatternTooSlow } from "../../rules/matching/backtrack.ts";
+import { keyword } from "../../text/choice.ts";
+import { unusableFile } from "../../text/problems.ts";
+import { sourceOf } from "../../text/text_file.ts";
+import { type Addition, ruleFor, typesToClaim } from "./new_rule.ts";
+
+/** Beside the key `rules`, when it is added to a registry that had only `records`. */
+const RULES_COMMENT = "These are tried before the records.";
+
+/** Which rules to take out. */
+export interface Removal {
+  readonly match: Match;
+  /** Only the values of this type. */
+  readonly type?: number;
+  /** Only the rule that starts here, which may then be of any kind. */
+  readonly line?: number;
+}
+
+/** A rule and where it is written: as an item of `rules`, or as a type under a name in `records`. */
+interface Written {
+  readonly rule: RuleDefinition;
+  readonly path: Path;
+  readonly isRecord: boolean;
+}
+
+/** One value under `respond`, and the record that it gives. */
+interface Response {
+  readonly path: Path;
+  readonly tree: Tree;
+  readonly type: number;
+}
+
+function recordsOf({ action }: RuleDefinition): readonly RecordDefinition[] {
+  return action?.kind === "respond" ? action.records : [];
+}
+
+function indexOfKey(tree: Tree, key: string): number {
+  return tree.kind === "map" ? tree.pairs.findLastIndex((pair) => keyword(pair.key.text) === key) : -1;
+}
+
+function isSameMatch(a: Match, b: Match): boolean {
+  return a.kind === b.kind && printMatch(a) === printMatch(b);
+}
+
+/** Whether it is for just this name, with no condition. Other rules are the user's own work, and are left alone. */
+function isPlainFor(match: Match, rule: RuleDefinition): boolean {
+  return rule.extras === undefined && isSameMatch(rule.match, match);
+}
+
+/** Whether `rule` could answer in the place of a rule for `match` and `types` that stood below it. */
+function wouldHide(rule: RuleDefinition, match: Match, types: readonly number[]): boolean {
+  if (!rule.action && !hidesAnswer(rule.extras?.fault)) return false;
+  if (rule.types && !rule.types.some((type) => types.includes(type))) return false;
+  if (isSameMatch(rule.match, match)) return true;
+  if (match.kind !== "exact" && rule.match.kind === "exact") return false;
+  const sample = match.kind === "pattern"
+    ? `x${match.pattern.suffix}`
+    : match.kind === "wildcard"
+    ? `x.${match.name}`
+    : match.name;
+  try {
+    return new CompiledRule(rule, 0, 0).matchesName(sample);
+  } catch (error) {
+    if (error instanceof PatternTooSlow) return true;
+    throw error;
+  }
+}
+
+/** One state of a registry that loads. A change gives the next, or throws a `DefinitionError`. */
+export class RegistryEdit {
+  readonly rules: readonly RuleDefinition[];
+  readonly #editor: YamlEditor;
+  readonly #options: ReadOptions;
+
+  private constructor(rules: readonly RuleDefinition[], editor: YamlEditor, options: ReadOptions) {
+    this.rules = rules;
+    this.#editor = editor;
+    this.#options = options;
+  }
+
+  static of(file: string, bytes: Uint8Array, options: ReadOptions = {}): RegistryEdit {
+    const { format, rules } = readRegistryFile(sourceOf(file, bytes), options);
+    if (format !== "registry") {
+      throw unusableFile(file, `Only YAML and JSON can be edited, and this is read as "${format}": edit it by hand`);
+    }
+    return new RegistryEdit(rules, new YamlEditor(file, bytes), options);
+  }
+
+  get bytes(): Uint8Array {
+    return this.#editor.bytes;
+  }
+
+  #then(editor: YamlEditor): RegistryEdit {
+    if (editor === this.#editor) return this;
+    return new RegistryEdit(readRegistryFile(editor.source, this.#options).rules, editor, this.#options);
+  }
+
+  get #top(): Path {
+    return registryTop(this.#editor.tree) === this.#editor.tree ? [] : [0];
+  }
+
+  #pathOfKey(key: "rules" | "records"): Path | undefined {
+    const top = this.#editor.nodeAt(this.#top);
+    if (top.kind === "list") return key === "rules" ? [] : undefined;
+    return indexOfKey(top, key) < 0 ? undefined : [...this.#top, indexOfKey(top, key)];
+  }
+
+  /** The rules that pass `test`, in the order in which they are tried. */
+  #written(test: (rule: RuleDefinition) => boolean): Written[] {
+    const editor = this.#editor;
+    const [rulesPath, recordsPath] = [this.#pathOfKey("rules"), this.#pathOfKey("records")];
+    const list = rulesPath && editor.nodeAt(rulesPath);
+    if (list?.kind === "map") editor.refuse(list, 'The one rule here is not in a list: put "- " before it');
+    const count = list?.kind === "list" ? list.items.length : 0;
+    return this.rules.flatMap((rule, i): Written[] => {
+      if (!test(rule)) return [];
+      if (i < count) return [{ rule, path: [...rulesPath!, i], isRecord: false }];
+      return [{
+        rule,
+        path: [...recordsPath!, ...this.#placeInRecords(rule, editor.nodeAt(recordsPath!))],
+        isRecord: true,
+      }];
+    });
+  }
+
+  #placeInRecords({ line, column }: RuleDefinition, records: Tree): Path {
+    const isThere = (at: number): boolean => {
+      const place = this.#editor.source.place(at);
+      return place.line === line && place.column === column;
+    };
+    const paths = (records.kind === "map" ? records.pairs : []).flatMap(({ value }, name) =>
+      (value.kind === "map" ? value.pairs : []).flatMap(({ key }, type) => isThere(key.at) ? [[name, type]] : [])
+    );
+    if (paths.length === 1) return paths[0];
+    this.#editor.refuse(records, "Several names here share their records through an anchor: edit the file by hand");
+  }
+
+  /** Undefined unless each value gives one record. */
+  #responses({ rule, path, isRecord }: Written): Response[] | undefined {
+    const index = indexOfKey(this.#editor.nodeAt(path), "respond");
+    if (!isRecord && index < 0) return undefined;
+    const valuesPath = isRecord ? path : [...path, index];
+    const [values, records] = [this.#editor.nodeAt(valuesPath), recordsOf(rule)];
+    if (itemsOf(values).length !== records.length) return undefined;
+    return itemsOf(values).map((tree, i) => ({
+      path: values.kind === "list" ? [...valuesPath, i] : valuesPath,
+      tree,
+      type: records[i].type,
+    }));
+  }
+
+  #withoutValues(responses: readonly Response[], editor = this.#editor): YamlEditor {
+    return responses.reduceRight((editor, { path }) => editor.remove(path), editor);
+  }
+
+  #withoutRule({ path, isRecord }: Written): YamlEditor {
+    const parent = path.slice(0, -1);
+    const siblings = this.#editor.nodeAt(parent);
+    if (isRecord) return this.#editor.remove(siblings.kind === "map" && siblings.pairs.length === 1 ? parent : path);
+    const editor = this.#editor.remove(path);
+    return this.#pathOfKey("records") ? editor.withoutAddedKey(parent, RULES_COMMENT) : editor;
+  }
+
+  #without(written: Written, type: number | undefined): RegistryEdit {
+    if (type === undefined || recordsOf(written.rule).every((record) => record.type === type)) {
+      return this.#then(this.#withoutRule(written));
+    }
+    const responses = this.#responses(written) ??
+      this.#editor.refuse(this.#editor.nodeAt(written.path), "This rule gives several types at once: edit it by hand");
+    return this.#then(this.#withoutValues(responses.filter((response) => response.type === type)));
+  }
+
+  /** Gives itself if there was nothing to remove. */
+  remove({ match, type, line }: Removal): RegistryEdit {
+    const [first] = this.#written((rule) =>
+      (line === undefined ? isPlainFor(match, rule) && match.kind !== "zone" : rule.line === line) &&
+      printMatch(rule.match) === printMatch(match) &&
+      (type === undefined || recordsOf(rule).some((record) => record.type === type))
+    );
+    if (!first) return this;
+    const next = this.#without(first, type);
+    return line === undefined ? next.remove({ match, type }) : next;
+  }
+
+  /** Changes the values of the rule that answers this name and type now, if it is one where a bare value fits. */
+  #addInPlace({ match, value, type }: Addition): YamlEditor | undefined {
+    const [first] = this.#written((rule) => wouldHide(rule, match, [type]));
+    const responses = first && isPlainFor(match, first.rule) ? this.#responses(first) : undefined;
+    const own = responses?.filter((response) => response.type === type) ?? [];
+    if (!responses?.length || own.some(({ tree }) => tree.kind !== "scalar")) return undefined;
+    if (own.length > 0) return this.#withoutValues(own.slice(1)).replace(own[0].path, value);
+    const listPath = responses[0].path.slice(0, -1);
+    const isListOfAddresses = this.#editor.nodeAt(listPath).kind === "list" &&
+      [...first.rule.types!].sort().join() === [TYPE.A, TYPE.AAAA].sort().join();
+    return isListOfAddresses ? this.#editor.insert(listPath, responses.length, value) : undefined;
+  }
+
+  #insert(addition: Addition): RegistryEdit {
+    const { match, type } = addition;
+    const path = this.#pathOfKey("rules");
+    if (!path) return this.#then(this.#editor.addKey(this.#top, "rules", RULES_COMMENT)).#insert(addition);
+    const list = this.#editor.nodeAt(path);
+    if (list.kind === "scalar" && list.text !== "") this.#editor.refuse(list, 'This is no list: write "rules: []"');
+    const own = this.rules.filter((rule) => isSameMatch(rule.match, match));
+    const types = typesToClaim(type).filter((other) =>
+      other === type || type === TYPE.CNAME || !own.some((rule) => recordsOf(rule).some(({ type }) => type === other))
+    );
+    const count = isNull(list) ? 0 : itemsOf(list).length;
+    const hider = this.rules.slice(0, count).findIndex((rule) => wouldHide(rule, match, types));
+    return this.#then(this.#editor.insert(path, hider < 0 ? count : hider, ruleFor(addition, types)));
+  }
+
+  /** The name's values of this type give way. So do its addresses to an alias, and its alias to an address. */
+  add(addition: Addition): RegistryEdit {
+    const { match, type } = addition;
+    const rivals = type === TYPE.CNAME ? [TYPE.A, TYPE.AAAA] : typesToClaim(type).length > 1 ? [TYPE.CNAME] : [];
+    const cleared = rivals.reduce<RegistryEdit>((edit, rival) => edit.remove({ match, type: rival }), this);
+    // An alias that is there may match too few types, so it is written anew.
+    const inPlace = type === TYPE.CNAME ? undefined : cleared.#addInPlace(addition);
+    return inPlace ? cleared.#then(inPlace) : cleared.remove({ match, type }).#insert(addition);
+  }
+}
