@@ -1,11 +1,10 @@
 /** Reads any file that can serve as a registry. Its kind is told from its content. */
-import { parseIp } from "../dns/address.ts";
 import { isWithin, parseName } from "../dns/name.ts";
 import { TYPE } from "../dns/protocol.ts";
-import { typeCode } from "../dns/records/table.ts";
 import { readZoneText } from "../dns/zone_text/read_zone.ts";
 import { defineRule, type Definitions } from "../model/definitions.ts";
 import type { Source } from "../text/problems.ts";
+import { kindOf } from "./file_kind.ts";
 import { isDigOutput, readDigOutput } from "./records/dig.ts";
 import { readHosts } from "./records/hosts.ts";
 import { rulesOfRecords } from "./records/loose_records.ts";
@@ -13,17 +12,6 @@ import { checkZone } from "./records/zone_check.ts";
 import { readRegistryTree } from "./registry/registry_tree.ts";
 import { Reader, type ReadOptions } from "./tree/reader.ts";
 import { readYaml } from "./tree/yaml.ts";
-
-function kindOf(text: string): "yaml" | "zone" | "hosts" {
-  const line = /^[^\S\n]*([^\s#].{0,500})/m.exec(text)?.[1] ?? "";
-  const words = line.split(/\s+/);
-  if (/^(;|\$[a-z]+\s)/i.test(line)) return "zone";
-  if (/^([-{[%]|\S+:(\s|$))/.test(line) && !parseIp(words[0])) return "yaml";
-  const startsWithAddress = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f:.]+(%\S+)?)$/i.test(words[0]);
-  const namesType = words.slice(0, 4).some((word, i) => typeCode(word) !== undefined && (i < words.length - 1));
-  if (startsWithAddress && !/\sPTR\s/.test(line)) return "hosts";
-  return namesType || /\sIN\s/.test(line) ? "zone" : "yaml";
-}
 
 /** `app.test.zone` and `db.app.test` say what they hold. `app.zone` does not, and no origin is guessed. */
 function originInFileName(file: string): string | null {
@@ -61,6 +49,7 @@ export function readRegistryFile(source: Source, options: ReadOptions = {}): Def
   const kind = kindOf(source.text);
   let definitions: Definitions;
   if (kind === "hosts") definitions = { format: "hosts file", rules: readHosts(reader), keys: [] };
+  else if (kind === "comments") definitions = { format: "registry", rules: [], keys: [] };
   else if (kind === "zone") definitions = readRecordsFile(reader);
   else {
     const tree = readYaml(source, reader.problems) ??

@@ -1,5 +1,6 @@
 /** Placeholders such as `{{Name}}` and `{{1}}`. They are filled in after a value is split into fields. */
 import { parseName } from "../dns/name.ts";
+import type { OnDoubt } from "../dns/records/cursor.ts";
 import { encodeTokens } from "../dns/records/data.ts";
 import { type Token, TokenError } from "../dns/zone_text/lexer.ts";
 import { quote, TextError } from "../text/errors.ts";
@@ -50,8 +51,9 @@ export function prepareData(
   type: number,
   tokens: readonly Token[],
   match: Match | undefined,
+  onDoubt?: OnDoubt,
 ): RecordDefinition["data"] {
-  if (!tokens.some((token) => hasPlaceholder(token.text))) return encodeTokens(type, tokens);
+  if (!tokens.some((token) => hasPlaceholder(token.text))) return encodeTokens(type, tokens, "", onDoubt);
   const sample = fillTokens(tokens, sampler(match));
   try {
     encodeTokens(type, sample);

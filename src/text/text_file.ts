@@ -15,7 +15,7 @@ const NOT_WESTERN = /\P{ASCII}{4}|[\u00c2\u00c3][^\p{ASCII}\u00c0-\u00ff]/u;
 
 /** Nothing in a file says which code page it has, so one that is plainly another is refused and not misread. */
 function refuseOtherCodePages(text: string): string {
-  const line = text.split("\n").findIndex((line) => NOT_WESTERN.test(line.replace(/(^|\s)[#;].*/, "")));
+  const line = text.split("\n").findIndex((line) => NOT_WESTERN.test(line.replace(/^!.*|(^|\s)[#;].*/, "")));
   if (line >= 0) throw new TextError(`Line ${line + 1} is neither UTF-8 nor Windows-1252: save the file as UTF-8`);
   return text;
 }

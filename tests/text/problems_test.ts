@@ -98,7 +98,7 @@ test("all problems of a file come at once, also past a syntax error", () => {
 test("a file that is no registry says why", () => {
   assert.match(problems("version: 1\nother: { a: b }").join("\n"), /has no "rules"[^]*Unknown key "other"/);
   assert.match(problems("version: 2\nrules: [{ new: thing }]").join("\n"), /^1:10 [^\n]*upgrade matchd[^\n]*$/);
-  assert.match(problems("# nothing\n")[0], /is empty/);
+  assert.match(problems("\n")[0], /is empty/);
   assert.match(problems("rules: []\n---\nrules: []")[0], /second YAML document/);
 });
 

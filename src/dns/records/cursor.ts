@@ -4,9 +4,17 @@ import { readName } from "../name.ts";
 import { WireError } from "../wire/wire_error.ts";
 import type { Token } from "../zone_text/lexer.ts";
 
+/** Is told of a value that is served as it stands, though it is unlikely to be right. */
+export type OnDoubt = (message: string, token: Token | undefined) => void;
+
+/** The kind of warning that a doubt becomes. */
+export const DOUBTFUL_VALUES = "doubtful values";
+
 export class TextCursor {
   /** The token read last, for errors. It is undefined after a read past the end. */
   current: Token | undefined;
+  /** The first thing that was doubtful, and where. */
+  doubt: { readonly message: string; readonly token: Token | undefined } | undefined;
   readonly origin: string | null;
   readonly #tokens: readonly Token[];
   #next = 0;
@@ -24,6 +32,11 @@ export class TextCursor {
     this.current = this.#tokens[this.#next++];
     if (!this.current) throw new TextError("it is missing");
     return this.current.text;
+  }
+
+  /** Notes a doubt about the token read last. */
+  suspect(message: string): void {
+    this.doubt ??= { message, token: this.current };
   }
 
   /** Yields the remaining tokens one by one, so that an error points at the right one. */

@@ -5,8 +5,8 @@ import { nameToWire, readName } from "../name.ts";
 import { MAX_MESSAGE_SIZE, parseInteger } from "../protocol.ts";
 import { WireError } from "../wire/wire_error.ts";
 import { type Token, TokenError, tokenize } from "../zone_text/lexer.ts";
-import { TextCursor, WireCursor } from "./cursor.ts";
-import { isDataType, RECORD_TYPES, type RecordType, typeName } from "./table.ts";
+import { type OnDoubt, TextCursor, WireCursor } from "./cursor.ts";
+import { isDataType, ONCE_UNKNOWN, RECORD_TYPES, type RecordType, typeName } from "./table.ts";
 
 /** Leaves room in one message for the header, the longest question and the record's own head. */
 const MAX_DATA_SIZE = MAX_MESSAGE_SIZE - 300;
@@ -39,12 +39,20 @@ function parseGeneric(type: number, text: TextCursor): Uint8Array {
     throw new TextError(`the length says ${length} bytes but ${data.length} follow: correct one of them`);
   }
   const fault = dataFault(type, data);
-  if (fault) throw new TextError(`these bytes are not of this type, because ${fault}: correct them`);
+  if (fault === undefined) return data;
+  const message = `these bytes are not of this type, because ${fault}: correct them`;
+  if (!ONCE_UNKNOWN.includes(type)) throw new TextError(message);
+  text.suspect(message);
   return data;
 }
 
 /** Encodes one record's data. Names without a final dot are relative to `origin`. */
-export function encodeTokens(type: number, tokens: readonly Token[], origin: string | null = ""): Uint8Array {
+export function encodeTokens(
+  type: number,
+  tokens: readonly Token[],
+  origin: string | null = "",
+  onDoubt?: OnDoubt,
+): Uint8Array {
   const text = new TextCursor(tokens, origin);
   const row = RECORD_TYPES.get(type);
   let field = "data";
@@ -65,11 +73,19 @@ export function encodeTokens(type: number, tokens: readonly Token[], origin: str
     if (data.length > MAX_DATA_SIZE) {
       throw new TextError(`it is ${data.length} bytes long: shorten it to ${MAX_DATA_SIZE} at most`);
     }
+    if (text.doubt) onDoubt?.(`${typeName(type)}: ${text.doubt.message}`, text.doubt.token);
     return data;
   } catch (error) {
     if (!(error instanceof TextError)) throw error;
-    const cure = row && error.message === "it is missing" ? `: ${usage(row)}` : "";
-    throw new TokenError(`${typeName(type)} ${field}: ${error.message}${cure}`, text.current);
+    // Where a field is left out, the next value is read in its place, and advice about that value would mislead.
+    const isShort = row && field !== "data" &&
+      tokens.length < row.fields.filter(({ otherwise }) => otherwise === undefined).length;
+    const message = row && error.message === "it is missing"
+      ? `${error.message}: ${usage(row)}`
+      : isShort
+      ? `there are too few values: ${usage(row)}`
+      : error.message;
+    throw new TokenError(`${typeName(type)} ${field}: ${message}`, text.current);
   }
 }
 

@@ -1,6 +1,6 @@
 /** The field kinds that many record types share. */
 import { quote, TextError } from "../../text/errors.ts";
-import { parseIpv4, parseIpv6, printIp } from "../address.ts";
+import { parseIp, parseIpv4, parseIpv6, printIp } from "../address.ts";
 import { bigEndian, concat, fromBase32Hex, fromBase64, fromHex, toBase32Hex, toBase64, toHex } from "../bytes.ts";
 import { printString, unescapeText } from "../escapes.ts";
 import { nameToWire, parseName, printName } from "../name.ts";
@@ -67,19 +67,28 @@ function printTime(value: number): string {
   return new Date(value * 1000).toISOString().replace(/\D/g, "").slice(0, 14);
 }
 
+/** For text that holds an address with more around it: a scheme, a port, a prefix length or leading zeros. */
+export function addressCure(text: string): string | undefined {
+  const bare = /^(?:\w+:\/\/)?(?:\[([^\]]+)\]|([\d.]+)(?![^:/])|([^/%]+))/.exec(text)?.slice(1).find(Boolean) ?? "";
+  const address = bare.includes(":") ? bare : bare.replace(/\b0+(?=\d)/g, "");
+  return parseIp(address) && `a record holds only the plain address, so write ${quote(address)}`;
+}
+
 export function ipv4Bytes(text: string): number[] {
   const bytes = parseIpv4(text);
   if (bytes) return bytes;
   const cure = parseIpv6(text)
     ? "an IPv6 address needs the type AAAA"
-    : "write four numbers from 0 to 255, such as 10.0.0.1";
+    : addressCure(text) ?? "write four numbers from 0 to 255, such as 10.0.0.1";
   throw new TextError(`${quote(text)} is not an IPv4 address: ${cure}`);
 }
 
 export function ipv6Bytes(text: string): number[] {
   const bytes = parseIpv6(text);
   if (bytes) return bytes;
-  const cure = parseIpv4(text) ? "an IPv4 address needs the type A" : "write one such as 2001:db8::1";
+  const cure = parseIpv4(text)
+    ? "an IPv4 address needs the type A"
+    : addressCure(text) ?? "write one such as 2001:db8::1";
   throw new TextError(`${quote(text)} is not an IPv6 address: ${cure}`);
 }
 
@@ -153,9 +162,31 @@ export const hex: Kind = {
   print: (wire) => toHex(nonEmpty(wire.rest())),
 };
 
+export function readBase64(word: string, text: TextCursor): Uint8Array {
+  if (word.length % 4 !== 0) text.suspect("this base64 is cut short: copy all of it, with any = at its end");
+  return fromBase64(word);
+}
+
+/** Hexadecimal after the number of a hash, whose digests have the size that `sizes` gives. */
+export function digest(sizes: Readonly<Record<number, number>>): Kind {
+  return {
+    ...hex,
+    parse(text) {
+      const size = sizes[Number(text.current!.text)];
+      const bytes = hex.parse(text);
+      if (size !== undefined && size !== bytes.length) {
+        text.suspect(
+          `a digest of this type has ${2 * size} digits, not ${2 * bytes.length}: copy all of it, or correct the type`,
+        );
+      }
+      return bytes;
+    },
+  };
+}
+
 export const base64: Kind = {
   form: "words",
-  parse: (text) => fromBase64(joined(text)),
+  parse: (text) => readBase64(joined(text), text),
   print: (wire) => toBase64(nonEmpty(wire.rest())),
 };
 

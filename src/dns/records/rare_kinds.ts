@@ -1,11 +1,11 @@
-/** Field kinds that one record type alone uses: APL, HIP, LOC and WKS. */
+/** Field kinds that one record type alone uses: APL, HIP, LOC and NSAP. */
 import { quote, TextError } from "../../text/errors.ts";
 import { printIp } from "../address.ts";
-import { bigEndian, concat, fromBase64, fromHex, toBase64, toHex } from "../bytes.ts";
-import { codeIn, parseInteger } from "../protocol.ts";
+import { bigEndian, concat, fromHex, toBase64, toHex } from "../bytes.ts";
+import { parseInteger } from "../protocol.ts";
 import { WireError } from "../wire/wire_error.ts";
 import { counted, type Kind, type TextCursor, type WireCursor } from "./cursor.ts";
-import { fromBitmap, ipv4Bytes, ipv6Bytes, name, nonEmpty, toBitmap } from "./kinds.ts";
+import { ipv4Bytes, ipv6Bytes, name, nonEmpty, readBase64 } from "./kinds.ts";
 
 const NEGATED = 0x80;
 
@@ -39,7 +39,7 @@ export const hostIdentity: Kind = {
   parse(text) {
     const algorithm = parseInteger(text.take(), 255);
     const [hitLength, ...hit] = counted(fromHex(text.take()));
-    const key = fromBase64(text.take());
+    const key = readBase64(text.take(), text);
     const parts: ArrayLike<number>[] = [[hitLength, algorithm], bigEndian(key.length, 2), hit, key];
     while (!text.done) parts.push(name.parse(text));
     return concat(parts);
@@ -51,27 +51,16 @@ export const hostIdentity: Kind = {
   },
 };
 
-const SERVICES = {
-  FTP: 21,
-  SSH: 22,
-  TELNET: 23,
-  SMTP: 25,
-  DOMAIN: 53,
-  HTTP: 80,
-  POP3: 110,
-  NTP: 123,
-  IMAP: 143,
-  HTTPS: 443,
-};
-
-/** RFC 1035 section 3.4.2. */
-export const services: Kind = {
-  form: "words",
-  parse: (text) =>
-    toBitmap(
-      Array.from(text.rest(), (port) => codeIn(SERVICES, port, /^(\d+)$/, 0xffff) ?? parseInteger(port, 0xffff)),
-    ),
-  print: (wire) => fromBitmap(wire.rest()).join(" "),
+/** RFC 1706 section 7. Its dots are only for the eye. */
+export const nsapAddress: Kind = {
+  parse(text) {
+    const word = text.take();
+    if (!/^0x\.*[^.]/i.test(word)) {
+      throw new TextError(`${quote(word)} is not an NSAP address: write it like 0x47.0005.80`);
+    }
+    return fromHex(word.slice(2).replaceAll(".", ""));
+  },
+  print: (wire) => `0x${toHex(nonEmpty(wire.rest()))}`,
 };
 
 /** Angles are thousandths of a second of arc from 2^31, and altitude is centimetres from 100 km down. */

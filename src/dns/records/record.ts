@@ -1,8 +1,9 @@
 import { TextError } from "../../text/errors.ts";
 import { toHex } from "../bytes.ts";
 import { printName, readName } from "../name.ts";
-import { CLASS, classCode, className, parseSeconds, TYPE } from "../protocol.ts";
+import { CLASS, classCode, className, MAX_TTL, parseSeconds, receivedTtl, TYPE } from "../protocol.ts";
 import { type Token, TokenError } from "../zone_text/lexer.ts";
+import type { OnDoubt } from "./cursor.ts";
 import { canonicalData, printData } from "./data.ts";
 import { parseType, RECORD_TYPES, typeName } from "./table.ts";
 
@@ -68,14 +69,21 @@ export interface RecordHead {
   readonly data: Token[];
 }
 
+/** A TTL with its top bit set is 0, as in BIND (RFC 2181 section 8). */
+export function readTtl(token: Token, onDoubt?: OnDoubt): number {
+  const ttl = readToken(token, "TTL", (text) => parseSeconds(text, 2 ** 32 - 1));
+  if (ttl > MAX_TTL) onDoubt?.(`A TTL above ${MAX_TTL} means 0: write that number at most`, token);
+  return receivedTtl(ttl);
+}
+
 /** Reads what follows the owner: TTL and class in either order and both optional, then the type. */
-export function readHead(tokens: readonly Token[], start: number): RecordHead {
+export function readHead(tokens: readonly Token[], start: number, onDoubt?: OnDoubt): RecordHead {
   let ttl: number | undefined;
   let klass: number | undefined;
   for (let i = start; i < tokens.length; i++) {
     const token = tokens[i];
     if (ttl === undefined && /^-?\d/.test(token.text) && !/[.:]/.test(token.text)) {
-      ttl = readToken(token, "TTL", parseSeconds);
+      ttl = readTtl(token, onDoubt);
     } else if (klass === undefined && classCode(token.text) !== undefined) klass = classCode(token.text);
     else return { ttl, class: klass, type: readToken(token, "Type", parseType), data: tokens.slice(i + 1) };
   }

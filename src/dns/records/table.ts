@@ -4,10 +4,12 @@ import { suggest } from "../../text/suggest.ts";
 import { bigEndian } from "../bytes.ts";
 import { codeIn, TYPE } from "../protocol.ts";
 import type { Kind } from "./cursor.ts";
+import { gateway, relay } from "./gateway_kinds.ts";
 import {
   algorithm,
   base32,
   base64,
+  digest,
   fromBitmap,
   hex,
   hexGroups,
@@ -28,8 +30,9 @@ import {
   u8,
   word,
 } from "./kinds.ts";
-import { hostIdentity, location, prefixes, services } from "./rare_kinds.ts";
+import { hostIdentity, location, nsapAddress, prefixes } from "./rare_kinds.ts";
 import { serviceParams } from "./service_params.ts";
+import { services } from "./services.ts";
 
 const recordType: Kind = {
   size: 2,
@@ -59,11 +62,13 @@ const certificateType = integer(2, {
   URI: 253,
   OID: 254,
 });
+/** A name that no sender compresses, so that a message is read without looking into the data. */
+const wholeName: Kind = { ...name, size: undefined };
 const decimal = word(/^[-+]?\d+(\.\d+)?$/, "a decimal number");
 
 const KEY = { flags: u16, protocol: u8, algorithm, public_key: base64 };
-const DIGEST = { key_tag: u16, algorithm, digest_type: u8, digest: hex };
-const ASSOCIATION = { usage: u8, selector: u8, matching_type: u8, certificate: hex };
+const DIGEST = { key_tag: u16, algorithm, digest_type: u8, digest: digest({ 1: 20, 2: 32, 3: 32, 4: 48 }) };
+const ASSOCIATION = { usage: u8, selector: u8, matching_type: u8, certificate: digest({ 1: 32, 2: 64 }) };
 const SERVICE = { priority: u16, target: name, "params=": serviceParams };
 const HASHING = { algorithm: u8, flags: u8, iterations: u16, salt };
 const PREFERRED_HOST = { preference: u16, host: name };
@@ -115,6 +120,7 @@ const ROWS: [string, number, Record<string, Kind>, Names?][] = [
   ["X25", 19, { address: string }],
   ["ISDN", 20, { address: string, "subaddress=": optional(string) }],
   ["RT", 21, PREFERRED_HOST, "lowered"],
+  ["NSAP", 22, { address: nsapAddress }],
   ["NSAP-PTR", 23, { host: name }],
   ["SIG", 24, SIGNATURE, "lowered"],
   ["KEY", 25, { flags: u16, protocol: u8, algorithm, "public_key=": optional(base64) }],
@@ -136,7 +142,8 @@ const ROWS: [string, number, Record<string, Kind>, Names?][] = [
   ["DNAME", 39, { target: name }, "lowered"],
   ["APL", 42, { "prefixes=": prefixes }],
   ["DS", 43, DIGEST],
-  ["SSHFP", 44, { algorithm: u8, fingerprint_type: u8, fingerprint: hex }],
+  ["SSHFP", 44, { algorithm: u8, fingerprint_type: u8, fingerprint: digest({ 1: 20, 2: 32 }) }],
+  ["IPSECKEY", 45, { precedence: u8, "gateway_type algorithm gateway": gateway, "public_key=": optional(base64) }],
   ["RRSIG", 46, SIGNATURE, "lowered"],
   ["NSEC", 47, { next: name, "types=": typeList }],
   ["DNSKEY", 48, KEY],
@@ -153,9 +160,12 @@ const ROWS: [string, number, Record<string, Kind>, Names?][] = [
   ["CDNSKEY", 60, KEY],
   ["OPENPGPKEY", 61, { public_key: base64 }],
   ["CSYNC", 62, { serial: u32, flags: u16, "types=": typeList }],
-  ["ZONEMD", 63, { serial: u32, scheme: u8, algorithm: u8, digest: hex }],
+  ["ZONEMD", 63, { serial: u32, scheme: u8, algorithm: u8, digest: digest({ 1: 48, 2: 64 }) }],
   ["SVCB", 64, SERVICE],
   ["HTTPS", 65, SERVICE],
+  ["DSYNC", 66, { type: recordType, scheme: integer(1, { NOTIFY: 1 }), port: u16, target: wholeName }],
+  ["HHIT", 67, { token: base64 }],
+  ["BRID", 68, { broadcast: base64 }],
   ["SPF", 99, { txt: strings }],
   ["UINFO", 100, { txt: string }],
   ["UID", 101, { uid: u32 }],
@@ -169,9 +179,15 @@ const ROWS: [string, number, Record<string, Kind>, Names?][] = [
   ["URI", 256, { priority: u16, weight: u16, target: tail }],
   ["CAA", 257, { flags: u8, tag: word(/^[a-z0-9]+$/i, "letters and digits, such as issue"), value: tail }],
   ["AVC", 258, { txt: strings }],
+  ["AMTRELAY", 260, { precedence: u8, "discovery_optional relay_type relay": relay }],
+  ["RESINFO", 261, { txt: strings }],
+  ["WALLET", 262, { txt: strings }],
   ["TA", 32768, DIGEST],
   ["DLV", 32769, DIGEST],
 ];
+
+/** Stored files hold these as `TYPEnnn` with bytes that nothing checked, and such a file must load. */
+export const ONCE_UNKNOWN: readonly number[] = [22, 45, 66, 67, 68, 260, 261, 262];
 
 /** Types that have a name but no text form of their own. */
 const BARE = { NULL: 10, OPT: 41, TKEY: 249, TSIG: 250, IXFR: 251, AXFR: 252, MAILB: 253, MAILA: 254, ANY: 255 };

@@ -25,8 +25,10 @@ function format(value: number, modifier: string): string {
     );
   }
   const [number, width, base] = [value + Number(parts[1]), parseInteger(parts[2] ?? "0", 255), parts[3] ?? "d"];
-  if (number < 0) throw new TextError(`the offset makes ${value} negative: start the range higher`);
-  const digits = number.toString(RADIX[base.toLowerCase()]);
+  if (number < -(2 ** 31)) throw new TextError(`the offset makes ${value} too negative: write a smaller one`);
+  // Below zero BIND writes a sign in decimal, and 32 bits of two's complement in the other bases.
+  if (number < 0 && base === "d") return `-${String(-number).padStart(width - 1, "0")}`;
+  const digits = (number < 0 ? number >>> 0 : number).toString(RADIX[base.toLowerCase()]);
   // Nibbles are labels in reverse, and their width counts the dots.
   const text = /n/i.test(base) ? [...digits].reverse().join(".").padEnd(width, ".0") : digits.padStart(width, "0");
   return /[XN]/.test(base) ? text.toUpperCase() : text;

@@ -4,10 +4,12 @@ import { type Budget, MAX_INCLUDE_DEPTH, MAX_ITEMS, occursMoreThan, TOO_MANY_ITE
 import { type Problems, Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { besideFile, type ReadFile, readNamedFile } from "../../text/text_file.ts";
+import type { Warnings } from "../../text/warnings.ts";
 import { parseName } from "../name.ts";
-import { CLASS, MAX_TTL, parseSeconds, TYPE } from "../protocol.ts";
+import { CLASS, MAX_TTL, TYPE } from "../protocol.ts";
+import { DOUBTFUL_VALUES, type OnDoubt } from "../records/cursor.ts";
 import { encodeTokens } from "../records/data.ts";
-import { readHead, readToken, type WireRecord } from "../records/record.ts";
+import { readHead, readToken, readTtl, type WireRecord } from "../records/record.ts";
 import { minimumOf } from "../records/soa.ts";
 import { parseRange, substitute } from "./generate.ts";
 import { entriesOf, type Token, TokenError, tokenize } from "./lexer.ts";
@@ -19,6 +21,7 @@ const DIRECTIVES = ["$ORIGIN", "$TTL", "$INCLUDE", "$GENERATE"];
 export interface ZoneInput {
   readonly problems: Problems;
   readonly budget: Budget;
+  readonly warnings?: Warnings;
   readonly readFile?: ReadFile;
 }
 
@@ -72,6 +75,11 @@ class ZoneReader {
     }
   }
 
+  /** Warns at the token in doubt, or else at `start`. */
+  #onDoubt({ source }: Scope, start: Token): OnDoubt {
+    return (message, token = start) => this.#input.warnings?.add(source.place(token.at), DOUBTFUL_VALUES, message);
+  }
+
   #spend(scope: Scope, token: Token, items: number, text = 0): void {
     const refusal = this.#input.budget.spend(items, text);
     if (refusal) this.#input.problems.stop(scope.source, token.at, token.text.length, refusal);
@@ -86,11 +94,12 @@ class ZoneReader {
     if (scope.owner === undefined) {
       throw new TokenError("The first record has no owner: start its line with a name or @", tokens[0]);
     }
-    const head = readHead(tokens, indented ? 0 : 1);
+    const onDoubt = this.#onDoubt(scope, tokens[0]);
+    const head = readHead(tokens, indented ? 0 : 1, onDoubt);
     if (head.type === TYPE.SOA && scope.originIsGuess) [scope.origin, scope.originIsGuess] = [scope.owner, false];
     // dig prints the signature of each message among the records of a transfer.
     if (head.type === TYPE.TSIG && head.class === CLASS.ANY) return;
-    const data = encodeTokens(head.type, head.data, scope.origin);
+    const data = encodeTokens(head.type, head.data, scope.origin, onDoubt);
     // Without $TTL the last TTL goes on (RFC 1035), and before any the SOA's minimum does (RFC 2308 section 4).
     this.#lastTtl = head.ttl ?? this.#lastTtl ??
       (head.type === TYPE.SOA ? Math.min(MAX_TTL, minimumOf({ data })) : undefined);
@@ -112,7 +121,7 @@ class ZoneReader {
       [scope.origin, scope.originIsGuess] = [origin(values[0]), false];
     } else if (directive === "$TTL") {
       expect(1, 1, "1h");
-      this.#defaultTtl = readToken(values[0], "TTL", parseSeconds);
+      this.#defaultTtl = readTtl(values[0], this.#onDoubt(scope, word));
     } else if (directive === "$INCLUDE") {
       expect(1, 2, "more.zone");
       this.#include(values[0], values[1] ? origin(values[1]) : scope.origin, scope);

@@ -10,7 +10,12 @@ import {
 } from "../../model/endpoint.ts";
 import { keyword } from "../../text/choice.ts";
 import type { Reader } from "../tree/reader.ts";
-import { itemsOf, type Tree } from "../tree/tree.ts";
+import { isNull, itemsOf, type Tree } from "../tree/tree.ts";
+
+/** A file may leave a value null for its default, as the gem's do. Code leaves the key out. */
+function isLeftToDefault(tree: Tree): boolean {
+  return tree.at >= 0 && isNull(tree);
+}
 
 function isListForm(tree: Tree): boolean {
   const first = tree.kind === "list" ? tree.items[0] : undefined;
@@ -28,8 +33,9 @@ function readEndpoint(reader: Reader, tree: Tree, label: string, use: Use): Endp
   if (!fields.ip || (tree.kind === "list" && tree.items.length > 3)) {
     return reader.fail(tree, `${label} needs a protocol, an ip and a port: write it like ["udp", "127.0.0.1", 15353]`);
   }
-  const protocol = reader.choice(fields.protocol, "protocol", TRANSPORTS);
-  const port = reader.integer(fields.port, "port", 0xffff, use === "listen" ? 0 : 1);
+  const given = (tree: Tree | undefined): Tree | undefined => tree && isLeftToDefault(tree) ? undefined : tree;
+  const protocol = reader.choice(given(fields.protocol), "protocol", TRANSPORTS);
+  const port = reader.integer(given(fields.port), "port", 0xffff, use === "listen" ? 0 : 1);
   const endpoint = reader.parsed(fields.ip, label, (host) => buildEndpoint(protocol, host, port?.toString(), use));
   if (!endpoint || reader.problems.count > before) return undefined;
   if (!fields.path && !fields.ca && !fields.server_name) return endpoint;
@@ -58,6 +64,7 @@ export function readEndpoints(reader: Reader, tree: Tree, label: string, use: Us
 
 /** Endpoints mixed with `system`. The word `none` gives an empty list. */
 export function readUpstreams(reader: Reader, tree: Tree, label: string): Upstream[] {
+  if (isLeftToDefault(tree)) return ["system"];
   const trees = endpointTrees(tree);
   reader.spend(tree, trees.length);
   return trees.flatMap((item): Upstream | Upstream[] => {

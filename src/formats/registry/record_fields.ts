@@ -1,7 +1,8 @@
 /** Record data as a registry spells it: a bare value, zone text, or named fields. */
 import { escapeLiteral } from "../../dns/escapes.ts";
+import { DOUBTFUL_VALUES } from "../../dns/records/cursor.ts";
 import { readToken } from "../../dns/records/record.ts";
-import { type NamedField, RECORD_TYPES, type RecordType } from "../../dns/records/table.ts";
+import { type NamedField, ONCE_UNKNOWN, RECORD_TYPES, type RecordType } from "../../dns/records/table.ts";
 import { type Token, TokenError, tokenize } from "../../dns/zone_text/lexer.ts";
 import type { Match, RecordDefinition } from "../../model/definitions.ts";
 import { prepareData, refuseNonName, tightenPlaceholders } from "../../model/template.ts";
@@ -38,9 +39,15 @@ function encode(
   match: Match | undefined,
   tokens: () => Token[],
 ): RecordDefinition["data"] | undefined {
+  const partOf = (token: Token | undefined): Tree => parts.find((part) => part.at === token?.at) ?? whole;
   try {
     const given = tokens();
-    const data = prepareData(type, given, match);
+    const data = prepareData(
+      type,
+      given,
+      match,
+      (message, token) => reader.warn(partOf(token), DOUBTFUL_VALUES, message),
+    );
     const row = given[0]?.text === "\\#" ? undefined : RECORD_TYPES.get(type);
     row?.layout.forEach((size, i) =>
       size === "name" && given[i] && readToken(given[i], `${row.name} ${row.fields[i].name}`, refuseNonName)
@@ -48,8 +55,7 @@ function encode(
     return data;
   } catch (error) {
     if (!(error instanceof TextError)) throw error;
-    const at = error instanceof TokenError ? error.token?.at : undefined;
-    return reader.fail(parts.find((part) => part.at === at) ?? whole, error.message);
+    return reader.fail(partOf(error instanceof TokenError ? error.token : undefined), error.message);
   }
 }
 
@@ -62,7 +68,8 @@ export function readBareValue(
 ): RecordDefinition["data"] | undefined {
   const fields = RECORD_TYPES.get(type)?.fields;
   const only = fields?.length === 1 ? fields[0].kind : undefined;
-  if (only?.form === "text" || only?.form === "texts") {
+  const isGeneric = value.text.startsWith("\\#") && ONCE_UNKNOWN.includes(type);
+  if ((only?.form === "text" || only?.form === "texts") && !isGeneric) {
     return encode(
       reader,
       value,

@@ -1,5 +1,6 @@
 /** dnsmock's rules: a `name`, and for each type of query the lines of its answer. `details` adds the rest. */
 import { CLASS, parseRcode, RCODE } from "../../dns/protocol.ts";
+import { DOUBTFUL_VALUES, type OnDoubt } from "../../dns/records/cursor.ts";
 import { readHead, readToken } from "../../dns/records/record.ts";
 import type { Section } from "../../dns/wire/message.ts";
 import { TokenError, tokenize } from "../../dns/zone_text/lexer.ts";
@@ -15,16 +16,22 @@ export const REPLAY_KEYS = ["name", "records", "details"] as const;
 /** What dnsmock's parser gives a line without a TTL. */
 const DEFAULT_TTL = 3600;
 
-function parseLine(line: string, match: Match | undefined, section: Section, askedAs: number): RecordDefinition {
+function parseLine(
+  line: string,
+  match: Match | undefined,
+  section: Section,
+  askedAs: number,
+  onDoubt: OnDoubt,
+): RecordDefinition {
   const tokens = tokenize(tightenPlaceholders(line));
   if (tokens.length === 0) {
     throw new TokenError('the line is empty: write one like "app.test. 300 IN A 10.0.0.1"', undefined);
   }
-  const head = readHead(tokens, 1);
+  const head = readHead(tokens, 1, onDoubt);
   const owner = readToken(tokens[0], "Owner", (text) => prepareName(text, match));
   const matched = match?.kind === "exact" ? match.name : match?.kind === "wildcard" ? `*.${match.name}` : undefined;
   const isAsked = typeof owner === "string" ? owner.toLowerCase() === matched : owner?.template === "{{Name}}";
-  const data = prepareData(head.type, head.data, match);
+  const data = prepareData(head.type, head.data, match, onDoubt);
   return {
     type: head.type,
     class: head.class ?? CLASS.IN,
@@ -46,8 +53,10 @@ export function readReplayRule(reader: Reader, map: Mapping): RuleDefinition | u
   const addLines = (lines: Tree | undefined, section: Section, askedAs: number): void => {
     if (!lines || isNull(lines)) return;
     reader.spend(lines, itemsOf(lines).length);
-    for (const record of reader.each(lines, "Record", (line) => parseLine(line, match, section, askedAs))!) {
-      records.push(record);
+    for (const item of itemsOf(lines)) {
+      const onDoubt = (message: string): void => reader.warn(item, DOUBTFUL_VALUES, message);
+      const record = reader.parsed(item, "Record", (line) => parseLine(line, match, section, askedAs, onDoubt));
+      if (record) records.push(record);
     }
   };
   const eachType = (tree: Tree | undefined, label: string, read: (value: Tree, type: number) => void): void => {

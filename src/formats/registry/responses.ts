@@ -1,6 +1,7 @@
 /** The `respond` action: which type each value has, and which queries get it. */
-import { parseIpv4, parseIpv6 } from "../../dns/address.ts";
-import { CLASS, parseSeconds, TYPE } from "../../dns/protocol.ts";
+import { parseIp, parseIpv4, parseIpv6 } from "../../dns/address.ts";
+import { CLASS, parseSeconds, rcodeCode, TYPE } from "../../dns/protocol.ts";
+import { addressCure } from "../../dns/records/kinds.ts";
 import { isDataType, parseType, RECORD_TYPES, typeName } from "../../dns/records/table.ts";
 import { SECTIONS } from "../../dns/wire/message.ts";
 import type { Match, RecordDefinition, RecordOptions, Respond } from "../../model/definitions.ts";
@@ -69,6 +70,19 @@ export function addressTypesOf(text: string): readonly number[] {
   return parseIpv6(text) || /^[\da-f]*:[\da-f:.]*$/i.test(text) ? [TYPE.AAAA] : [];
 }
 
+function cureForUntyped(text: string): string {
+  const addresses = text.split(/[\s,;]+/).filter(Boolean);
+  if (addresses.length > 1 && addresses.every(parseIp)) {
+    return `: for several, write a list, ${JSON.stringify(addresses).replaceAll(",", ", ")}`;
+  }
+  if (rcodeCode(text) !== undefined) return `: for that status, write "fail: ${text}" in place of respond`;
+  const cure = addressCure(text);
+  if (cure) return `: ${cure}`;
+  return `, so its type is not known: add a resource_class, such as "resource_class: ${
+    /^[\w.-]+$/.test(text) ? "CNAME" : "TXT"
+  }"`;
+}
+
 /** The types under which a value is read. None means that it has been reported. */
 function typesOfValue(reader: Reader, value: Tree, ruleTypes: readonly number[]): readonly number[] {
   const own = valueAt(value, "resource_class");
@@ -80,8 +94,12 @@ function typesOfValue(reader: Reader, value: Tree, ruleTypes: readonly number[])
   else if (ruleTypes.length > 0) types = byFamily(ruleTypes, value);
   else types = addressTypesOf(value.text);
   if (types.length === 0) {
-    const what = value.kind === "scalar" ? `${quote(value.text)} is not an IP address, so its` : "This response's";
-    reader.fail(value, `${what} type is not known: add a resource_class such as CNAME or TXT`);
+    reader.fail(
+      value,
+      value.kind === "scalar"
+        ? `${quote(value.text)} is not an IP address${cureForUntyped(value.text)}`
+        : "This response's type is not known: add a resource_class such as CNAME or TXT",
+    );
   }
   return types;
 }

@@ -38,7 +38,7 @@ test("a hosts file answers addresses, and PTR with the first name", () => {
   for (const first of ["::1 a ns", "fe00:: ip6-localnet", "127.0.0.1 mx a"]) {
     assert.equal(Registry.parse(first).size > 1, true, first);
   }
-  assert.deepEqual(problemsOf(() => Registry.parse("10.0.0.1 a\n10.0.0.300 b\n10.0.0.2\n")).map(({ line }) => line), [
+  assert.deepEqual(Registry.parse("10.0.0.1 a\n10.0.0.300 b\n10.0.0.2\n").warnings.map(({ line }) => line), [
     2,
     3,
   ]);

@@ -1,0 +1,54 @@
+/** Tells what kind of file a registry is, from its content. */
+import { parseIp } from "../dns/address.ts";
+import { typeCode } from "../dns/records/table.ts";
+
+type Kind = "yaml" | "zone" | "hosts";
+
+/** A line that is not blank or a `#` comment, without its indent. */
+const LINE = /^[^\S\n]*([^\s#].{0,500})/gm;
+const HOSTS_LINE = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*(%\S+)?)[ \t]+[^\s#]/im;
+/** Enough lines to outweigh any title. */
+const SAMPLE = 200;
+
+function kindOfLine(line: string): Kind | undefined {
+  const words = line.split(/\s+/);
+  if (/^(;|\$[a-z]+\s)/i.test(line)) return "zone";
+  if (/^([-{[%]|\S+:(\s|$))/.test(line) && !parseIp(words[0])) return "yaml";
+  const startsWithAddress = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f:.]+(%\S+)?)$/i.test(words[0]);
+  if (startsWithAddress && !/\sPTR\s/.test(line)) return "hosts";
+  return namesType(words) || /\sIN\s/.test(line) ? "zone" : undefined;
+}
+
+function namesType(words: readonly string[]): boolean {
+  return words.slice(0, 4).some((word, i) =>
+    (typeCode(word) !== undefined || /^(ALIAS|ANAME)$/.test(word)) && i < words.length - 1
+  );
+}
+
+/**
+ * Whether lines of a hosts file outnumber those of the other kinds, as they do in a list that starts with a title or a
+ * bad line. It goes by the start of the file, and by the lines from the first address on.
+ */
+function isMostlyHosts(text: string): boolean {
+  const first = text.search(HOSTS_LINE);
+  if (first < 0) return false;
+  let lead = 0;
+  for (const part of [text.slice(0, first), text.slice(first)]) {
+    let count = 0;
+    for (const { 0: whole, 1: line } of part.matchAll(LINE)) {
+      if (++count > SAMPLE) break;
+      // The owners in a zone can look like addresses, and YAML can hold a hosts line in indented text.
+      if (HOSTS_LINE.test(whole) && !namesType(line.replace(/#.*/, "").trim().split(/\s+/))) lead++;
+      else if (!/^[;!]|^\[[\w .]+\]\s*$/.test(line) && (kindOfLine(line) ?? "hosts") !== "hosts") lead--;
+    }
+  }
+  return lead > 0;
+}
+
+export function kindOf(text: string): Kind | "comments" {
+  const [first] = text.matchAll(LINE);
+  // A file with nothing at all may be one that an editor is about to write, and is left for YAML to refuse.
+  if (!first) return text.includes("#") ? "comments" : "yaml";
+  const kind = kindOfLine(first[1]);
+  return kind === "hosts" || isMostlyHosts(text) ? "hosts" : kind ?? "yaml";
+}
