@@ -11,7 +11,9 @@ interface BunSocket {
   pause(): void;
   resume(): void;
   end(): void;
-  close(): void;
+  /** Bun 1.2 has only `terminate`, which resets the connection. */
+  close?(): void;
+  terminate(): void;
 }
 
 export type BunListen = (options: {
@@ -73,7 +75,8 @@ class BunStream implements Stream {
   }
 
   destroy(): void {
-    this.#socket.close();
+    if (this.#socket.close) this.#socket.close();
+    else this.#socket.terminate();
   }
 }
 
@@ -90,7 +93,7 @@ function open(listen: BunListen, ip: string, port: number, accept: Accept): List
       drain: ({ data }) => data.drain(),
       end: ({ data }) => data.events.onEnd(),
       close: ({ data }) => void NEXT.then(() => data.events.onClose()),
-      error: (socket) => socket.close(),
+      error: ({ data }) => data.destroy(),
     },
   });
   return { port: server.port, close: () => Promise.resolve(server.stop(true)) };
