@@ -1,6 +1,15 @@
 /** Sends one request and waits for the reply that belongs to it, over any transport. */
 import { copy, readU16 } from "../dns/bytes.ts";
-import { FLAG, HEADER, MAX_MESSAGE_SIZE, MAX_UDP_SIZE, OPCODE, OPCODE_MASK } from "../dns/protocol.ts";
+import {
+  FLAG,
+  HEADER,
+  MAX_MESSAGE_SIZE,
+  MAX_UDP_SIZE,
+  OPCODE,
+  OPCODE_MASK,
+  RCODE,
+  RCODE_MASK,
+} from "../dns/protocol.ts";
 import { Deframer, frame } from "../dns/wire/framing.ts";
 import { type Question, readQuestion, tryReadMessage } from "../dns/wire/message.ts";
 import { WireError } from "../dns/wire/wire_error.ts";
@@ -8,7 +17,8 @@ import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted } from "../model/endpoin
 import type { Transport } from "../model/rule_types.ts";
 import { pickSockets } from "../runtime/adapters/pick.ts";
 import { every, later } from "../runtime/clock.ts";
-import { postHttps } from "../runtime/http.ts";
+import { dialable } from "../runtime/host.ts";
+import { connectHttps, type HttpsTarget } from "../runtime/https_client.ts";
 import { errorCode } from "../runtime/sockets.ts";
 import { type ConnectOptions, connectStream } from "../runtime/streams.ts";
 import { messageOf } from "../text/errors.ts";
@@ -33,13 +43,18 @@ export function randomId(): number {
   return ids[--idsLeft];
 }
 
+/** A server may send these before it has read the question, as Unbound does to a client that it refuses. */
+const MAY_LACK_QUESTION: readonly number[] = [RCODE.FORMERR, RCODE.SERVFAIL, RCODE.NOTIMP, RCODE.REFUSED];
+
 /** RFC 5452 section 9.1: a reply counts only with the request's id and question. */
 export function isReplyTo(id: number, question: Question, reply: Uint8Array): boolean {
   if (reply.length < HEADER.size || readU16(reply, HEADER.id) !== id) return false;
   const flags = readU16(reply, HEADER.flags);
   if (!(flags & FLAG.QR)) return false;
+  const questions = readU16(reply, HEADER.questions);
+  if (questions === 0 && MAY_LACK_QUESTION.includes(flags & RCODE_MASK)) return true;
   // The reply to an update may leave its zone out (RFC 2136 section 3.8).
-  if (readU16(reply, HEADER.questions) !== 1) return (flags & OPCODE_MASK) === OPCODE.UPDATE;
+  if (questions !== 1) return (flags & OPCODE_MASK) === OPCODE.UPDATE;
   try {
     const echoed = readQuestion(reply, HEADER.size);
     return echoed.type === question.type && echoed.class === question.class &&
@@ -63,13 +78,31 @@ function answers(request: Uint8Array, reply: Uint8Array): boolean {
   return isReplyTo(readU16(request, HEADER.id), readQuestion(request, HEADER.size), reply);
 }
 
-function connectOptions({ endpoint, ca, direct }: Destination): ConnectOptions {
+export function connectOptions({ endpoint, ca, direct }: Destination): ConnectOptions {
   return {
-    ip: endpoint.ip,
+    ip: dialable(endpoint.ip),
     port: endpoint.port,
     direct,
     tls: isEncrypted(endpoint) ? { ca, serverName: endpoint.serverName } : undefined,
   };
+}
+
+export function httpsTarget(destination: Destination): HttpsTarget {
+  const { path = DEFAULT_HTTPS_PATH } = destination.endpoint;
+  return { ...connectOptions(destination), path, type: DNS_MESSAGE_TYPE, maxReply: MAX_MESSAGE_SIZE };
+}
+
+async function postOnce(destination: Destination, request: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+  const ending = new AbortController();
+  const end = (): void => ending.abort();
+  signal.throwIfAborted();
+  signal.addEventListener("abort", end);
+  try {
+    return await (await connectHttps(httpsTarget(destination), ending.signal)).post(request).reply;
+  } finally {
+    signal.removeEventListener("abort", end);
+    end();
+  }
 }
 
 /** Every message that comes back on a new connection, until the caller stops or the server closes. */
@@ -97,17 +130,8 @@ export async function exchangeReliably(
   request: Uint8Array,
   signal: AbortSignal,
 ): Promise<Uint8Array> {
-  const { protocol, path = DEFAULT_HTTPS_PATH } = destination.endpoint;
-  const replies = protocol === "https"
-    ? [
-      await postHttps({
-        ...connectOptions(destination),
-        path,
-        type: DNS_MESSAGE_TYPE,
-        body: request,
-        maxReply: MAX_MESSAGE_SIZE,
-      }, signal),
-    ]
+  const replies = destination.endpoint.protocol === "https"
+    ? [await postOnce(destination, request, signal)]
     : streamReplies(destination, request, signal);
   for await (const reply of replies) if (answers(request, reply) && tryReadMessage(reply)) return reply;
   throw new Error("the connection closed without a reply to the query");
@@ -129,7 +153,7 @@ async function exchangeDatagram(
   try {
     return await new Promise((resolve, reject) => {
       signal.addEventListener("abort", abort = () => reject(signal.reason));
-      lane.wait(id, { onDatagram: (reply) => accepts(reply) && resolve(copy(reply)), onError: reject });
+      lane.wait(id, { onReply: (reply) => accepts(reply) && resolve(copy(reply)), onError: reject });
       lane.send(request);
     });
   } finally {

@@ -46,6 +46,8 @@ export const TYPE = {
   NSEC3: 50,
   NSEC3PARAM: 51,
   TLSA: 52,
+  SVCB: 64,
+  HTTPS: 65,
   TSIG: 250,
   IXFR: 251,
   AXFR: 252,
@@ -80,7 +82,9 @@ export const MAX_RCODE = 4095;
 /** Extended DNS Error codes (RFC 8914 section 4). */
 export const EDE = {
   OTHER: 0,
+  STALE_ANSWER: 3,
   PROHIBITED: 18,
+  STALE_NXDOMAIN: 19,
   NOT_AUTHORITATIVE: 20,
   NOT_SUPPORTED: 21,
   NO_REACHABLE_AUTHORITY: 22,

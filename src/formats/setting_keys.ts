@@ -8,6 +8,7 @@ import type { Fields, Reader } from "./tree/reader.ts";
 export const SETTING_KEYS = [
   "listen",
   "resolver",
+  "cache",
   "local_zones",
   "allow_forward",
   "resolv_conf",
@@ -35,6 +36,7 @@ export function readSettings(reader: Reader, fields: Fields<typeof SETTING_KEYS[
   return withoutUndefined({
     listen: fields.listen && readEndpoints(reader, fields.listen, "listen", "listen"),
     resolver: fields.resolver && readUpstreams(reader, fields.resolver, "resolver"),
+    cache: reader.boolean(fields.cache, "cache"),
     localZones: reader.names(fields.local_zones, "local_zones"),
     allowForward: reader.networks(fields.allow_forward, "allow_forward"),
     resolvConf: reader.path(fields.resolv_conf, "resolv_conf"),

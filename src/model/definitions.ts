@@ -4,6 +4,7 @@
  */
 import type { Network } from "../dns/address.ts";
 import type { KeyMaterial } from "../dns/dnssec/keys.ts";
+import { TYPE } from "../dns/protocol.ts";
 import type { WireRecord } from "../dns/records/record.ts";
 import type { TsigSecret } from "../dns/tsig.ts";
 import type { Section } from "../dns/wire/message.ts";
@@ -47,6 +48,8 @@ export interface Respond {
   readonly records: readonly RecordDefinition[];
   /** For the records that get none from their own options or from `append_question`. */
   readonly ttl?: number;
+  /** Whether the addresses that it gives are all that the name has, so that none is asked of an upstream. */
+  readonly ownsAddresses?: boolean;
   /** Set for a replay, which is sent as it is, with the rcode recorded for each type of query. */
   readonly recorded?: ReadonlyMap<number, number>;
 }
@@ -140,6 +143,14 @@ export function defineRule(
   extras?: Extras,
 ): RuleDefinition {
   return { file: place.file, line: place.line, column: place.column, match, types, action, extras };
+}
+
+/** Makes a rule own the addresses of its names, if it gives one. */
+export function owningAddresses(rule: RuleDefinition): RuleDefinition {
+  const { action } = rule;
+  const givesAddress = action?.kind === "respond" &&
+    action.records.some(({ askedAs }) => askedAs === TYPE.A || askedAs === TYPE.AAAA);
+  return givesAddress ? { ...rule, action: { ...action, ownsAddresses: true } } : rule;
 }
 
 export interface Definitions {

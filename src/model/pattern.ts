@@ -179,6 +179,14 @@ function requiredSuffix(term: Term): string {
   return literal.reverse().join("");
 }
 
+/** The runs of literal text that every matching name holds before its suffix. */
+export function literalsOf(pattern: Pattern): string[] {
+  const terms = flatten(pattern.suffix === "" ? pattern.term : headOf(pattern));
+  return terms.map((term) => term.kind === "set" && term.chars.length === 1 ? term.chars : " ").join("").match(
+    /\S+/g,
+  ) ?? [];
+}
+
 /** What comes before the suffix of a pattern that has one. */
 export function headOf({ term, suffix }: Pattern): Term {
   return { kind: "sequence", terms: flatten(term).slice(0, -suffix.length - 1) };

@@ -6,6 +6,8 @@ export interface Settings {
   /** Undefined means the default endpoints, of which IPv6 may be missing. */
   readonly listen?: readonly Endpoint[];
   readonly resolver?: readonly Upstream[];
+  /** Whether the answers of upstreams are kept. */
+  readonly cache?: boolean;
   readonly localZones?: readonly string[];
   readonly allowForward?: readonly Network[];
   readonly resolvConf?: string;

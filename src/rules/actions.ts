@@ -11,6 +11,7 @@ import { buildAnswer, hasPlaceholders, ownerOf, type Placeholders, placeholdersF
 import type { CompiledRule } from "./compiled_rule.ts";
 import { after, all, type Eventually } from "./eventually.ts";
 import { hidesAnswer } from "./faults.ts";
+import { cutAtOverride, isOwned } from "./overrides.ts";
 import { reordered } from "./record_order.ts";
 import { broken, callOf, type Step, type Walk } from "./walk.ts";
 import { transferZone, updateZone } from "./zone/requests.ts";
@@ -65,7 +66,11 @@ export function answerUnmatched(walk: Walk, step: Step): Eventually<Answer> {
     // Without a resolver, nothing is known of an alias's target elsewhere.
     return isLocal || aliases.length === 0 ? deny(walk, RCODE.NXDOMAIN, name) : EMPTY;
   }
-  return after(walk.outside.forward(walk, name, type), (answer) => relay(walk, answer, step));
+  if (isOwned(walk, name, type)) return deny(walk, RCODE.NOERROR, name);
+  return after(walk.outside.forward(walk, name, type), (answer) => {
+    const cut = answer.answer.length > 0 ? cutAtOverride(walk, answer, step) : undefined;
+    return cut ? goOnAt(walk, cut.target, withDefaults(cut.head, step.defaults), step) : relay(walk, answer, step);
+  });
 }
 
 function respond(walk: Walk, rule: CompiledRule, action: Respond, step: Step, type: number): Eventually<Answer> {
@@ -104,6 +109,10 @@ function serveZone(walk: Walk, rule: CompiledRule, action: ActionOf<"zone">, ste
 function passThrough(walk: Walk, rule: CompiledRule, action: ActionOf<"passthrough">, step: Step): Eventually<Answer> {
   if (!action.force && !(walk.query.flags & FLAG.RD)) {
     return failure(RCODE.REFUSED, `rule ${rule.id} forwards only when RD is set`, EDE.NOT_AUTHORITATIVE);
+  }
+  // One that lists the type asks for it by name. One for a whole domain gives way to an override above it.
+  if (!rule.definition.types && isOwned(walk, step.name, step.type, rule.order)) {
+    return deny(walk, RCODE.NOERROR, step.name);
   }
   const other = ownerOf(action.name, placeholdersAt(walk, rule, step))?.toLowerCase();
   return after(walk.outside.forward(walk, other ?? step.name, step.type, action.upstreams), (reply) => {
@@ -148,12 +157,16 @@ function relay(walk: Walk, answer: Answer, { name, defaults }: Step, order?: num
 /** `plain` is the answer before the defaults of `append_question` moved or renamed its records. */
 function followAlias(walk: Walk, answer: Answer, plain: Answer, rule: CompiledRule, step: Step): Eventually<Answer> {
   const target = openAlias(plain, step.name, step.type);
-  if (target === undefined) return answer;
+  return target === undefined ? answer : goOnAt(walk, target, answer, { ...step, used: [...step.used, rule] });
+}
+
+/** Adds what the rules say of `target` to an answer whose aliases end there. */
+function goOnAt(walk: Walk, target: string, answer: Answer, step: Step): Eventually<Answer> {
   const [name, aliases] = [target.toLowerCase(), [...step.aliases, step.name]];
   if (aliases.length > MAX_ALIASES || aliases.includes(name)) return answer;
   const defaults = step.defaults && { ...step.defaults, name: undefined };
   return after(
-    walk.answer({ name, type: step.type, used: [...step.used, rule], aliases, defaults }),
+    walk.answer({ ...step, name, aliases, defaults }),
     (tail) => chained(answer, target, tail),
   );
 }

@@ -14,6 +14,8 @@ export interface Client {
   readonly port: number;
   readonly transport: Transport;
   readonly subnet?: ClientSubnet;
+  /** Set once a rule with conditions has been looked at, since another query could then get another answer. */
+  mayVary?: boolean;
 }
 
 const EVERY_TYPE = -1;
@@ -23,13 +25,13 @@ const NO_TYPE = -2;
 export class CompiledRule {
   readonly definition: RuleDefinition;
   /** What users call it: the starting rules count from 1, and added ones go on from there. */
-  readonly id: number;
+  id: number;
   /** Lower goes first. */
-  readonly order: number;
+  order: number;
   readonly action: Action | undefined;
   readonly extras: Extras | undefined;
   readonly matcher: Matcher | undefined;
-  readonly zone: Zone | undefined;
+  zone: Zone | undefined;
   hits = 0;
   /** The answer for the type asked last, if it has no placeholders. */
   keptAnswer: Answer | undefined = undefined;
@@ -65,6 +67,11 @@ export class CompiledRule {
     return this.hits >= (this.extras?.times ?? Infinity);
   }
 
+  forgetHits(): void {
+    this.hits = 0;
+    this.turns = undefined;
+  }
+
   matchesType(type: number): boolean {
     return this.#type === type || this.#type === EVERY_TYPE || this.definition.types!.includes(type);
   }
@@ -81,6 +88,7 @@ export class CompiledRule {
   admits(client: Client, name: string): boolean {
     const extras = this.extras;
     if (extras === undefined) return true;
+    client.mayVary = true;
     const { ip, transport, subnet } = client;
     if (extras.fault === "truncate" && this.action === undefined && transport !== "udp") return false;
     return !this.isSpent && (extras.transports?.includes(transport) ?? true) &&
@@ -101,6 +109,11 @@ export class CompiledRule {
     const action = this.action;
     if (action?.kind === "zone") return !action.allowUpdate && !this.zone!.isSigned && this.zone!.tree.nodes.has(name);
     return action?.kind === "respond" && this.definition.match.kind === "exact";
+  }
+
+  /** What `when` would say of another type of query is not known. */
+  get ownsAddresses(): boolean {
+    return this.action?.kind === "respond" && this.action.ownsAddresses === true && !this.extras?.when;
   }
 
   get givesAlias(): boolean {

@@ -6,7 +6,7 @@
  * counted, so this is only for a server whose counts nobody can read.
  */
 import { readU16, writeU16 } from "../dns/bytes.ts";
-import { FLAG, HEADER, MAX_UDP_SIZE, OPCODE, OPCODE_MASK, QUESTION_TAIL } from "../dns/protocol.ts";
+import { HEADER, MAX_MESSAGE_SIZE, MAX_UDP_SIZE, OPCODE, OPCODE_MASK, QUESTION_TAIL } from "../dns/protocol.ts";
 import type { Query } from "../dns/wire/query.ts";
 import { type Answer, rewriteReply, writeReply } from "../dns/wire/reply.ts";
 
@@ -59,34 +59,55 @@ export class KeptReplies {
     }
   }
 
-  /** Undefined if no reply is kept, or the one that is does not fit `limit`. */
-  reply(query: Query, limit: number): Uint8Array | undefined {
-    if (this.#count === 0 || !isPlainQuery(query)) return undefined;
-    const slot = this.#slotOf(query, hashOf(query));
-    const entry = this.#slots[slot + SLOT.entry];
-    if (entry === 0) return undefined;
+  /** How many bytes its entries take. */
+  get size(): number {
+    return this.#used;
+  }
+
+  /** The block of entries. An entry's note stands just before it. */
+  get bytes(): Uint8Array {
+    return this.#entries;
+  }
+
+  /** Where the entry for the question is, or 0. */
+  find(query: Query): number {
+    if (this.#count === 0 || !isPlainQuery(query)) return 0;
+    return this.#slots[this.#slotOf(query, hashOf(query)) + SLOT.entry];
+  }
+
+  /** Undefined if it does not fit `limit`. */
+  replyAt(entry: number, query: Query, limit: number): Uint8Array | undefined {
     return rewriteReply(query, this.#entries, entry + SIZE_PREFIX, readU16(this.#entries, entry), limit);
   }
 
-  keep(query: Query, answer: Answer): void {
+  /** Undefined if no reply is kept, or the one that is does not fit `limit`. */
+  reply(query: Query, limit: number): Uint8Array | undefined {
+    const entry = this.find(query);
+    return entry === 0 ? undefined : this.replyAt(entry, query, limit);
+  }
+
+  /** An entry with a `note` replaces the one that is there. */
+  keep(query: Query, answer: Answer, note?: readonly number[]): void {
     if (this.#used > MAX_BYTES || !isPlainQuery(query) || hasUpperCase(query)) return;
     const hash = hashOf(query);
     const slot = this.#slotOf(query, hash);
-    if (this.#slots[slot + SLOT.entry] !== 0) return;
-    const reply = writeReply({ ...query, flags: 0, edns: false }, answer, MAX_UDP_SIZE);
-    if (readU16(reply, HEADER.flags) & FLAG.TC) return;
-    this.#slots.set([hash, this.#store(reply)], slot);
-    if (2 * ++this.#count > this.#mask) this.#growSlots();
+    const isNew = this.#slots[slot + SLOT.entry] === 0;
+    if (!isNew && note === undefined) return;
+    const reply = writeReply({ ...query, flags: 0, edns: false }, answer, MAX_MESSAGE_SIZE);
+    if (reply.length > MAX_UDP_SIZE) return;
+    this.#slots.set([hash, this.#store(reply, note ?? [])], slot);
+    if (isNew && 2 * ++this.#count > this.#mask) this.#growSlots();
   }
 
-  #store(reply: Uint8Array): number {
-    const entry = this.#used;
-    this.#used += SIZE_PREFIX + reply.length;
+  #store(reply: Uint8Array, note: readonly number[]): number {
+    const entry = this.#used + note.length;
+    this.#used = entry + SIZE_PREFIX + reply.length;
     if (this.#used > this.#entries.length) {
       const old = this.#entries;
       this.#entries = new Uint8Array(2 * this.#used);
       this.#entries.set(old);
     }
+    this.#entries.set(note, entry - note.length);
     writeU16(this.#entries, entry, reply.length);
     this.#entries.set(reply, entry + SIZE_PREFIX);
     return entry;

@@ -28,15 +28,16 @@ export class Resolution implements Walk {
   rule: CompiledRule | undefined = undefined;
   unmatched = false;
   upstream: string | undefined = undefined;
+  cache: Walk["cache"] = undefined;
   delay = 0;
   fault: Fault | undefined = undefined;
   override: Uint8Array[] | undefined = undefined;
+  /** Also set once a second rule has been looked for. */
+  mayVary = false;
   readonly rules: RuleSet;
   readonly outside: Outside;
   /** The `append_question` rules that have matched. Each does so once in a query. */
   #appended: CompiledRule[] | undefined = undefined;
-  /** Set once a rule with conditions has been looked at, or a second rule has been looked for. */
-  #mayVary = false;
 
   constructor(rules: RuleSet, outside: Outside, query: Query, ip: string, port: number, transport: Transport) {
     this.rules = rules;
@@ -74,13 +75,18 @@ export class Resolution implements Walk {
 
   /** Whether every client would get this answer, from this one rule, for as long as the rules stay the same. */
   isFixed(answer: Answer): boolean {
-    return !this.#mayVary && this.rule !== undefined && this.rule.listsName(this.query.name) &&
+    return !this.mayVary && this.rule !== undefined && this.rule.listsName(this.query.name) &&
       answer.rcode === RCODE.NOERROR &&
       answer.answer.length > 0 && answer.answer[0].type === this.query.type;
   }
 
+  /** Whether no rule has a say in this question, whoever asks. */
+  get isLeftToResolver(): boolean {
+    return !this.mayVary && this.unmatched && this.rule === undefined;
+  }
+
   answer(step: Step): Eventually<Answer> {
-    if (step.used.length > 0) this.#mayVary = true;
+    if (step.used.length > 0 || step.aliases.length > 0) this.mayVary = true;
     if (step.used.length > MAX_DEPTH) {
       return broken(this, step, `it passes through more than the limit of ${MAX_DEPTH} rules`);
     }
@@ -121,7 +127,6 @@ export class Resolution implements Walk {
   }
 
   #mayUse(rule: CompiledRule, { name, type, used }: Step): boolean {
-    if (rule.extras !== undefined) this.#mayVary = true;
     if (used.length > 0 && used.includes(rule)) return rule.zone !== undefined;
     // A zone's DS record is its parent's to give (RFC 4035 section 3.1.4.1).
     if (type === TYPE.DS && rule.zone?.origin === name && name !== "") {
@@ -137,7 +142,7 @@ export class Resolution implements Walk {
       this.delay = Math.max(this.delay, extras.delay ?? 0);
       if (extras.fault !== "truncate" || this.transport === "udp") this.fault ??= extras.fault;
     }
-    rule.hits++;
+    this.rules.countHit(rule);
     if (rule.action?.kind === "append_question") (this.#appended ??= []).push(rule);
     if (this.rule?.action === undefined) this.rule = rule;
     return true;

@@ -1,10 +1,9 @@
 /** The rules in service, with their counts and zones. */
-import { parentOf } from "../dns/name.ts";
 import type { TsigSecret } from "../dns/tsig.ts";
 import { type Definitions, type RuleDefinition, withTtl } from "../model/definitions.ts";
 import { type Client, CompiledRule } from "./compiled_rule.ts";
 import { KeptReplies } from "./kept_replies.ts";
-import { RuleIndex } from "./matching/rule_index.ts";
+import { type Index, indexOver, Layer, layersOf } from "./matching/layer.ts";
 import { Zone, type ZoneHost } from "./zone/zone.ts";
 
 export interface RuleSetOptions extends ZoneHost {
@@ -25,38 +24,72 @@ function seededRandom(state: number): () => number {
 export class RuleSet {
   readonly definitions: Definitions;
   readonly random: () => number;
-  index: RuleIndex = new RuleIndex();
-  /** Emptied whenever the rules change. */
-  kept: KeptReplies = new KeptReplies();
+  index!: Index;
+  /** Replaced whenever the rules change. */
+  kept!: KeptReplies;
   readonly #options: RuleSetOptions;
-  #rules: CompiledRule[] = [];
-  #lastId = 0;
+  /** The layers of the definitions, and the same without the rules that have been removed. */
+  readonly #whole: readonly Layer[];
+  #layers: readonly Layer[];
+  #added = new Layer();
+  /** The definitions' rules that have hits, so that a reset need not look at the others. */
+  #used: CompiledRule[] = [];
+  /** Whether the definitions' rules count from 1 without a gap. */
+  #countsPlainly = true;
+  #lastId: number;
   #lowestOrder = 0;
-  /** The ancestors of the names that rules answer, each with the order of the first such rule. */
-  #parents: Map<string, number> | undefined;
 
-  /**
-   * With `previous`, zones keep their keys and their serials go on. `keep` is for a reload: added rules
-   * stay, and so do the updates to a zone whose file is the same.
-   */
-  constructor(definitions: Definitions, options: RuleSetOptions, previous?: RuleSet, keep = false) {
+  /** `layers` is for `successor`, which finishes the work. */
+  constructor(definitions: Definitions, options: RuleSetOptions, layers?: readonly Layer[]) {
     this.definitions = definitions;
     this.#options = options;
     const seed = options.seed ?? definitions.seed;
     this.random = seed === undefined ? Math.random : seededRandom(seed);
-    const before = previous ? previous.#rules : [];
-    const added = keep ? before.filter(({ order }) => order < 0) : [];
-    const taken = new Set(added.map(({ id }) => id));
-    const zones = before.flatMap(({ zone, order }) => zone && order >= 0 ? zone : []);
-    this.#rules = added;
-    for (const [order, definition] of definitions.rules.entries()) {
-      do this.#lastId++; while (taken.has(this.#lastId));
-      this.#rules.push(new CompiledRule(definition, this.#lastId, order, this.#zoneFor(definition, zones, keep)));
+    this.#layers = this.#whole = layers ?? layersOf(definitions.rules, []);
+    this.#lastId = definitions.rules.length;
+    for (const rule of layers ? [] : this.zoned) rule.zone = this.#zoneFor(rule.definition);
+    this.#changed();
+  }
+
+  /**
+   * The set that replaces this one, which must serve no new query once this resolves. Zones keep their keys, and their
+   * serials go on. `keep` is for a reload: added rules stay, and so do the updates to a zone whose file is the same.
+   * If a zone's key is bad, it rejects and this set is as it was.
+   */
+  async successor(definitions: Definitions, keep: boolean): Promise<RuleSet> {
+    const isSame = definitions.rules === this.definitions.rules;
+    const next = new RuleSet(
+      definitions,
+      this.#options,
+      isSame ? this.#whole : layersOf(definitions.rules, this.#whole),
+    );
+    const [zoned, earlier] = [next.zoned, this.#layers.flatMap(({ zoned }) => zoned.map(({ zone }) => zone!))];
+    const zones = zoned.map(({ definition }) => this.#zoneFor(definition, earlier, keep)!);
+    await Promise.all(zones.map((zone) => zone.ready()));
+
+    // The two sets share rules, which are changed only from here on.
+    zoned.forEach((rule, i) => rule.zone = zones[i]);
+    for (const rule of this.#used.splice(0)) rule.forgetHits();
+    next.#used = this.#used;
+    if (keep) [next.#added, next.#lowestOrder] = [this.#added, this.#lowestOrder];
+    if (!isSame || !this.#countsPlainly || next.#added.rules.length > 0) next.#number();
+    if (keep) next.#lastId = Math.max(next.#lastId, this.#lastId);
+    next.#changed();
+    return next;
+  }
+
+  /** Added rules keep their ids, and the others count around them. */
+  #number(): void {
+    const taken = new Set(this.#added.rules.map(({ id }) => id));
+    let [id, order] = [0, 0];
+    for (const { rules } of this.#whole) {
+      for (const rule of rules) {
+        do id++; while (taken.has(id));
+        rule.id = id;
+        rule.order = order++;
+      }
     }
-    if (previous && keep) {
-      [this.#lastId, this.#lowestOrder] = [Math.max(this.#lastId, previous.#lastId), previous.#lowestOrder];
-    }
-    for (const rule of this.#rules) this.index.add(rule);
+    [this.#lastId, this.#countsPlainly] = [id, id === order];
   }
 
   /** Takes the zone's predecessor, if it has one, out of `earlier`. */
@@ -68,7 +101,12 @@ export class RuleSet {
 
   /** From first to last. */
   get rules(): readonly CompiledRule[] {
-    return this.#rules;
+    return this.#added.rules.concat(...this.#layers.map(({ rules }) => rules));
+  }
+
+  /** The rules that serve a zone. */
+  get zoned(): readonly CompiledRule[] {
+    return this.#added.zoned.concat(...this.#layers.map(({ zoned }) => zoned));
   }
 
   key(name: string): TsigSecret | undefined {
@@ -77,7 +115,11 @@ export class RuleSet {
 
   /** Resolves when signed zones have their keys. Rejects with a `DefinitionError` for a bad key. */
   async ready(): Promise<void> {
-    await Promise.all(this.#rules.flatMap(({ zone }) => zone?.ready() ?? []));
+    await Promise.all(this.zoned.map(({ zone }) => zone!.ready()));
+  }
+
+  countHit(rule: CompiledRule): void {
+    if (rule.hits++ === 0 && rule.order >= 0) this.#used.push(rule);
   }
 
   /** Puts rules ahead of all others, in the order given. If a zone's key is bad, none is added. */
@@ -88,44 +130,32 @@ export class RuleSet {
     const rules = withTtl(definitions, this.definitions.ttl).map((definition, i) =>
       new CompiledRule(definition, ++this.#lastId, this.#lowestOrder + i, zones[i])
     );
-    this.#rules = rules.concat(this.#rules);
-    for (let i = rules.length - 1; i >= 0; i--) this.index.add(rules[i]);
-    this.#forget();
+    this.#added.prepend(rules);
+    this.#changed();
     return rules;
   }
 
   remove(id: number): boolean {
-    const remaining = this.#rules.filter((rule) => rule.id !== id);
-    if (remaining.length === this.#rules.length) return false;
-    this.#rules = remaining;
-    this.index = new RuleIndex();
-    for (const rule of remaining) this.index.add(rule);
-    this.#forget();
+    const holder = [this.#added, ...this.#layers].find(({ rules }) => rules.some((rule) => rule.id === id));
+    if (!holder) return false;
+    const rest = new Layer(holder.rules.filter((rule) => rule.id !== id));
+    if (holder === this.#added) this.#added = rest;
+    else this.#layers = this.#layers.map((layer) => layer === holder ? rest : layer);
+    this.#changed();
     return true;
   }
 
-  #forget(): void {
-    this.#parents = undefined;
+  #changed(): void {
+    this.index = indexOver([this.#added, ...this.#layers]);
     this.kept = new KeptReplies();
   }
 
   /** Whether a rule above `order` answers the name under some type, or answers a name below it. */
   exists(name: string, client: Client, order = Infinity): boolean {
-    return ((this.#parents ??= this.#findParents()).get(name) ?? Infinity) < order ||
+    return [this.#added, ...this.#layers].some((layer) => (layer.firstBelow(name)?.order ?? Infinity) < order) ||
       this.index.first(
           name,
           (rule) => rule.order < order && !rule.zone && rule.makesNamesExist && rule.admits(client, name),
         ) !== undefined;
-  }
-
-  #findParents(): Map<string, number> {
-    const parents = new Map<string, number>();
-    for (const rule of this.#rules) {
-      const { match } = rule.definition;
-      if (match.kind === "pattern" || !rule.makesNamesExist) continue;
-      let name = match.kind === "wildcard" ? match.name : parentOf(match.name);
-      for (; !parents.has(name); name = parentOf(name)) parents.set(name, rule.order);
-    }
-    return parents;
   }
 }

@@ -45,6 +45,8 @@ export interface Walk extends Client {
   readonly fault: Fault | undefined;
   /** The upstream that answered. */
   upstream: string | undefined;
+  /** Set when the cache stood in for the upstream. */
+  cache: "hit" | "stale" | undefined;
   /** What a handler wants sent in place of the answer. */
   override: Uint8Array[] | undefined;
   /** Puts a further question to the rules. */

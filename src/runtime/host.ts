@@ -2,6 +2,7 @@
 import { networkInterfaces } from "node:os";
 import process from "node:process";
 import { builtin } from "./builtin.ts";
+import { RUNTIME } from "./detect.ts";
 import { askingSystem } from "./system_dns.ts";
 
 /** The system's DNS servers on Windows, which has no resolv.conf. Undefined elsewhere. */
@@ -9,6 +10,20 @@ export function systemNameServers(): string[] | undefined {
   return process.platform === "win32"
     ? askingSystem(() => new (builtin("node:dns").Resolver)().getServers())
     : undefined;
+}
+
+/**
+ * An address in the form that every runtime can send to. The unspecified address means this machine, which replies from
+ * loopback. Node takes a zone only by its name, and not by its number.
+ */
+export function dialable(ip: string): string {
+  if (ip === "0.0.0.0" || ip === "::") return ip === "::" ? "::1" : "127.0.0.1";
+  const [address, zone] = ip.split("%");
+  if (RUNTIME !== "node" || process.platform === "win32" || !/^\d+$/.test(zone ?? "")) return ip;
+  const found = Object.entries(networkInterfaces()).find(([, list]) =>
+    list?.some(({ scopeid }) => scopeid === Number(zone))
+  );
+  return found ? `${address}%${found[0]}` : ip;
 }
 
 /** The addresses of its interfaces, or none where the runtime does not allow asking. */

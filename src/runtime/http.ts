@@ -1,15 +1,12 @@
-/** HTTP servers as `(Request) => Response`, and the one request that an HTTPS upstream needs. */
+/** HTTP servers as `(Request) => Response`. */
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
-import type { Server, Socket } from "node:net";
-import type { TLSSocket } from "node:tls";
-import { hostAndPort } from "../dns/address.ts";
+import type { Server } from "node:net";
 import { concat } from "../dns/bytes.ts";
 import { builtin } from "./builtin.ts";
 import { later } from "./clock.ts";
 import { IDLE_TIMEOUT, type Listener, MAX_CONNECTIONS } from "./sockets.ts";
-import { bind, type ConnectOptions, connectStream, type ListenOptions } from "./streams.ts";
-import { requireVersion } from "./versions.ts";
+import { bind, type ListenOptions } from "./streams.ts";
 
 /** Undefined ends the request without a response. */
 export type HttpHandler = (request: Request, ip: string, port: number) => Promise<Response | undefined>;
@@ -27,7 +24,7 @@ export function mediaTypeOf(request: Request): string | undefined {
 type Incoming = IncomingMessage | Http2ServerRequest;
 
 /** Undefined when the body passes `limit`. The rest is then read and dropped, so that the peer can hear why. */
-function readBody(stream: NodeJS.EventEmitter, limit: number): Promise<Uint8Array<ArrayBuffer> | undefined> {
+export function readBody(stream: NodeJS.EventEmitter, limit: number): Promise<Uint8Array<ArrayBuffer> | undefined> {
   return new Promise((resolve, reject) => {
     const chunks: Uint8Array[] = [];
     let size = 0;
@@ -96,65 +93,4 @@ export async function listenHttp(options: HttpOptions, handler: HttpHandler): Pr
     );
   } else server = builtin("node:http").createServer({ headersTimeout: IDLE_TIMEOUT }, onRequest);
   return await bind(server, options, MAX_CONNECTIONS);
-}
-
-export interface Post extends ConnectOptions {
-  readonly path: string;
-  readonly type: string;
-  readonly body: Uint8Array;
-  readonly maxReply: number;
-}
-
-interface Posted {
-  readonly status: number;
-  readonly body: NodeJS.EventEmitter;
-}
-
-async function postOverHttp2(socket: Socket, authority: string, { path, type, body }: Post): Promise<Posted> {
-  const session = builtin("node:http2").connect(`https://${authority}`, { createConnection: () => socket });
-  return await new Promise((resolve, reject) => {
-    const stream = session.on("error", reject).request({
-      ":method": "POST",
-      ":path": path,
-      "content-type": type,
-      accept: type,
-    });
-    stream.on("response", (headers) => resolve({ status: Number(headers[":status"]), body: stream }));
-    stream.on("error", reject).on("close", () => reject(new Error("the stream was closed"))).end(body);
-  });
-}
-
-async function postOverHttp1(socket: Socket, host: string, { path, type, body }: Post): Promise<Posted> {
-  const { request } = builtin("node:http");
-  const headers = { host, "content-type": type, accept: type, "content-length": body.length };
-  return await new Promise((resolve, reject) => {
-    request(
-      { method: "POST", path, headers, createConnection: () => socket },
-      (reply) => resolve({ status: reply.statusCode!, body: reply }),
-    )
-      .on("error", reject).end(body);
-  });
-}
-
-/** Posts over HTTP/2 where the server offers it, since some DNS servers speak nothing else. */
-export async function postHttps(post: Post, signal: AbortSignal): Promise<Uint8Array> {
-  requireVersion("Asking over HTTPS", { Deno: "2.7.14" });
-  const socket = await connectStream(post, signal, ["h2", "http/1.1"]);
-  const lost = new Promise<never>((_, reject) =>
-    socket.on("close", () => reject(new Error("the connection was closed")))
-  );
-  lost.catch(() => {});
-  try {
-    const send = (socket as TLSSocket).alpnProtocol === "h2" ? postOverHttp2 : postOverHttp1;
-    const { status, body } = await Promise.race([
-      send(socket, hostAndPort(post.tls?.serverName ?? post.ip, post.port), post),
-      lost,
-    ]);
-    if (status !== 200) throw new Error(`the HTTP status is ${status}`);
-    const reply = await Promise.race([readBody(body, post.maxReply), lost]);
-    if (!reply) throw new Error("the reply is too large");
-    return reply;
-  } finally {
-    socket.destroy();
-  }
 }

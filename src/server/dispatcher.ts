@@ -50,15 +50,27 @@ export class Dispatcher {
   handle(bytes: Uint8Array, ip: string, port: number, transport: Transport): Eventually<Outgoing> {
     const query = scanQuery(bytes);
     // Without a journal nobody can learn of a query or of a rule's hits, so a kept reply will do.
-    const kept = query && !this.#journal && !this.rules.index.readsSubnetOf(query)
-      ? this.rules.kept.reply(query, sizeLimit(query, transport))
-      : undefined;
+    const kept = query && !this.#journal ? this.#keptReply(query, ip, sizeLimit(query, transport)) : undefined;
     if (kept !== undefined) return kept;
     if (query) readNameOf(query);
     const exchange = this.#journal?.begin(bytes, query, ip, port, transport);
     if (query) return this.#resolve(query, ip, port, transport, exchange);
     if (exchange) this.#journal!.end(exchange, []);
     return SILENCE;
+  }
+
+  #keptReply(query: Query, ip: string, limit: number): Uint8Array | undefined {
+    const { index, kept } = this.rules;
+    if (index.readsSubnetOf(query)) return undefined;
+    return kept.reply(query, limit) ?? this.#forwarder.cachedReply(query, ip, limit, kept);
+  }
+
+  #keep(resolution: Resolution, answer: Answer): void {
+    const { kept } = this.rules;
+    if (resolution.isFixed(answer)) kept.keep(resolution.query, answer);
+    else if (resolution.cache === "hit" && resolution.isLeftToResolver && !this.#recorder) {
+      this.#forwarder.caching!.keep(resolution.query, answer, kept);
+    }
   }
 
   #resolve(
@@ -77,7 +89,7 @@ export class Dispatcher {
       if (query.signed) query.bytes = copy(bytes);
       const answer = query.signed ? undefined : this.#tracers.answer(resolution) ?? resolution.run();
       if (answer !== undefined && !(answer instanceof Promise)) {
-        if (exchange === undefined && resolution.isFixed(answer)) this.rules.kept.keep(query, answer);
+        if (exchange === undefined) this.#keep(resolution, answer);
         return this.#send(resolution, answer, exchange);
       }
       query.bytes = copy(bytes);
@@ -128,7 +140,9 @@ export class Dispatcher {
   }
 
   #note(resolution: Resolution, answer: Answer, messages: readonly Uint8Array[], exchange: Exchange | undefined): void {
-    if (resolution.upstream !== undefined) this.#recorder?.add(resolution.query, answer);
+    if (resolution.upstream !== undefined && resolution.cache !== "stale") {
+      this.#recorder?.add(resolution.query, answer);
+    }
     if (exchange) this.#journal!.end(exchange, messages, resolution, answer);
   }
 

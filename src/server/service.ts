@@ -63,7 +63,7 @@ class Service implements Controls {
       now,
       onZoneChange: (zone) => this.#notify((other) => other === zone),
     };
-    this.#forwarder = new Forwarder(settings, this.#sockets, warn);
+    this.#forwarder = new Forwarder(settings, this.#sockets, warn, { isRecording: record !== undefined });
     this.#journal = new Journal(capacity, hooks.onQuery);
     this.#recorder = record && new Recorder(record.file, warn);
     this.#notifier = new Notifier(warn);
@@ -117,7 +117,7 @@ class Service implements Controls {
   }
 
   #notify(hasChanged: (zone: Zone) => boolean): void {
-    for (const { zone, action } of this.#closing ? [] : this.#rules.rules) {
+    for (const { zone, action } of this.#closing ? [] : this.#rules.zoned) {
       if (zone && action?.kind === "zone" && action.notify && hasChanged(zone)) {
         this.#notifier.notify(zone, action.notify);
       }
@@ -134,12 +134,8 @@ class Service implements Controls {
   }
 
   async #replace(definitions: Definitions, keep: boolean): Promise<void> {
-    this.#forwarder.lists.checkRules(definitions.rules);
-    const old = this.#rules;
-    const next = new RuleSet(definitions, this.#ruleOptions, old, keep);
-    await next.ready();
-    this.#dispatcher.rules = next;
-    const unchanged = new Set(old.rules.map(({ zone }) => zone));
+    const unchanged = new Set(this.#rules.zoned.map(({ zone }) => zone));
+    this.#dispatcher.rules = await this.#rules.successor(definitions, keep);
     this.#notify((zone) => !unchanged.has(zone));
   }
 
@@ -161,7 +157,10 @@ class Service implements Controls {
   }
 
   reload(definitions: Definitions): Promise<void> {
-    return this.#inTurn(() => this.#replace(definitions, true));
+    return this.#inTurn(() => {
+      this.#forwarder.lists.checkRules(definitions.rules);
+      return this.#replace(definitions, true);
+    });
   }
 
   reset(): Promise<void> {

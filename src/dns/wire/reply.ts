@@ -10,6 +10,7 @@ import {
   RECORD,
 } from "../protocol.ts";
 import type { WireRecord } from "../records/record.ts";
+import { additionalSets } from "./additional.ts";
 import { subnetOption } from "./client_subnet.ts";
 import { type ExtendedError, extendedErrorOption, optRecord, type Sections } from "./message.ts";
 import type { Query } from "./query.ts";
@@ -74,12 +75,30 @@ function sizeOf(opt: readonly WireRecord[]): number {
   return opt.length === 0 ? 0 : 1 + RECORD.data + opt[0].data.length;
 }
 
-/** Writes the reply within `limit` bytes. Records that do not fit are left out whole, and TC is set. */
+/**
+ * Writes the reply within `limit` bytes. Records that do not fit are left out whole, and TC is set unless they are
+ * only additional (RFC 2181 section 9).
+ */
 export function writeReply(query: Query, answer: Answer, limit: number): Uint8Array {
   const opt = optFor(query, answer);
+  const room = limit - sizeOf(opt);
   beginReply(query, answer);
-  if (!writer.sections(answer, limit - sizeOf(opt))) writer.addFlags(FLAG.TC);
+  if (!writer.sections(answer, room) && !(answer.additional.length > 0 && writeWithLess(query, answer, room))) {
+    writer.addFlags(FLAG.TC);
+  }
   return finishReply(opt);
+}
+
+/** Writes the reply again with as many whole sets of additional records as fit. False if what it needs does not. */
+function writeWithLess(query: Query, answer: Answer, room: number): boolean {
+  const { needed, optional } = additionalSets(answer, query.name);
+  const write = (additional: readonly WireRecord[]): boolean => {
+    beginReply(query, answer);
+    return writer.sections({ ...answer, additional }, room);
+  };
+  if (!write(needed)) return false;
+  let left = writer.records(HEADER.additionals, optional.flat(), room);
+  return write(needed.concat(optional.filter((set) => (left -= set.length) >= 0).flat()));
 }
 
 const SUCCESS = { rcode: RCODE.NOERROR, error: undefined };

@@ -5,7 +5,7 @@ import { TYPE } from "../../dns/protocol.ts";
 import { addressCure } from "../../dns/records/kinds.ts";
 import { wireRecord } from "../../dns/records/record.ts";
 import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
-import type { RuleDefinition } from "../../model/definitions.ts";
+import { owningAddresses, type RuleDefinition } from "../../model/definitions.ts";
 import { quote, TextError } from "../../text/errors.ts";
 import type { Reader } from "../tree/reader.ts";
 import type { Scalar } from "../tree/tree.ts";
@@ -79,5 +79,5 @@ export function readHosts(reader: Reader): RuleDefinition[] {
       if (name[0] !== "*" && reversed.size < reversed.add(reverse).size) add(reverse, TYPE.PTR, nameToWire(name));
     }
   }
-  return rulesOfRecords(placed);
+  return rulesOfRecords(placed).map(owningAddresses);
 }

@@ -1,6 +1,6 @@
 /** One rule of a registry. */
 import { parseRcode } from "../../dns/protocol.ts";
-import { type Action, defineRule, type Match, type RuleDefinition } from "../../model/definitions.ts";
+import { type Action, defineRule, type Match, owningAddresses, type RuleDefinition } from "../../model/definitions.ts";
 import { parseMatch } from "../../model/match.ts";
 import { isRegExp, patternOf } from "../../model/pattern.ts";
 import { prepareName, refuseNonName } from "../../model/template.ts";
@@ -97,7 +97,8 @@ export function readRule(reader: Reader, map: Mapping): RuleDefinition | undefin
   if (rcode !== undefined) action = { kind: "fail", rcode };
   const handler = fields.handle && readFunction(reader, fields.handle, "handle", reader.options.code?.handle);
   if (handler) action = { kind: "handle", handler };
-  return match && defineRule(reader.place(map), match, types, action, extras);
+  const rule = match && defineRule(reader.place(map), match, types, action, extras);
+  return rule && !fields.resource_class ? owningAddresses(rule) : rule;
 }
 
 function readMatch(reader: Reader, tree: Tree): Match | undefined {

@@ -1,7 +1,7 @@
 /** The records map of ruby-dns-mock, `{ name: { type: values } }`. */
 import { TYPE } from "../../dns/protocol.ts";
 import { typeCode } from "../../dns/records/table.ts";
-import type { RuleDefinition } from "../../model/definitions.ts";
+import { owningAddresses, type RuleDefinition } from "../../model/definitions.ts";
 import { keyword } from "../../text/choice.ts";
 import { quote } from "../../text/errors.ts";
 import { mostSpecificFirst } from "../records/loose_records.ts";
@@ -51,7 +51,7 @@ export function readRecordsMap(reader: Reader, tree: Tree): RuleDefinition[] {
         mapping(type.at, { match: name, resource_class: type, respond: { kind: "list", at: value.at, items } }),
       );
       if (rule?.types?.[0] === TYPE.CNAME) aliases.push(answeringEveryType(rule));
-      else if (rule) rules.push(rule);
+      else if (rule) rules.push(owningAddresses(rule));
     }
   }
   reader.subject = "";

@@ -1,6 +1,8 @@
 /** Finds the first rule for a name without a scan. It never changes which rule that is. */
 import type { Query } from "../../dns/wire/query.ts";
+import { literalsOf, type Pattern } from "../../model/pattern.ts";
 import type { CompiledRule } from "../compiled_rule.ts";
+import { LiteralTrie } from "./literal_trie.ts";
 
 /** Most names have one rule, and holding it bare saves memory and a cache miss. */
 type Bucket = CompiledRule | CompiledRule[];
@@ -11,6 +13,9 @@ interface SuffixGroup {
   readonly firsts: Uint8Array;
   readonly buckets: Map<string, Bucket>;
 }
+
+/** How many patterns are tried one by one on a name with their suffix. */
+const CROWD = 1;
 
 export type Filter = (rule: CompiledRule) => boolean;
 
@@ -59,6 +64,8 @@ export class RuleIndex {
   /** Wildcards, zones and anchored patterns, by the text that a name must end with. */
   readonly #suffixes: SuffixGroup[] = [];
   readonly #anyName: CompiledRule[] = [];
+  /** Patterns whose suffix many others have, by some text that a name must hold. */
+  #literals: LiteralTrie<CompiledRule[]> | undefined;
   #hasSubnets = false;
 
   /** Once any rule has `client_subnet`, every query's option is read and sent back (RFC 7871 section 7.2.1). */
@@ -73,6 +80,7 @@ export class RuleIndex {
     if (match.kind === "exact" || (match.kind === "zone" && match.name !== "")) insert(this.#exact, match.name, rule);
     if (match.kind === "exact") return;
     const suffix = match.kind === "pattern" ? match.pattern.suffix : match.name && `.${match.name}`;
+    if (match.kind === "pattern" && this.#countAt(suffix) >= CROWD && this.#addByLiteral(rule, match.pattern)) return;
     if (suffix === "") {
       addInOrder(this.#anyName, rule);
       return;
@@ -81,6 +89,22 @@ export class RuleIndex {
     if (!group) this.#suffixes.push(group = { length: suffix.length, firsts: new Uint8Array(128), buckets: new Map() });
     group.firsts[suffix.charCodeAt(0)] = 1;
     insert(group.buckets, suffix, rule);
+  }
+
+  #countAt(suffix: string): number {
+    if (suffix === "") return this.#anyName.length;
+    const bucket = this.#suffixes.find(({ length }) => length === suffix.length)?.buckets.get(suffix);
+    return Array.isArray(bucket) ? bucket.length : bucket ? 1 : 0;
+  }
+
+  /** Takes the text that the fewest patterns have taken so far, and of those the longest. False if it has none. */
+  #addByLiteral(rule: CompiledRule, pattern: Pattern): boolean {
+    const count = (text: string): number => this.#literals?.get(text)?.length ?? 0;
+    const [text] = literalsOf(pattern).sort((a, b) => count(a) - count(b) || b.length - a.length);
+    if (text === undefined) return false;
+    this.#literals ??= new LiteralTrie();
+    this.#literals.set(text, addInOrder(this.#literals.get(text) ?? [], rule));
+    return true;
   }
 
   /** The first rule with an order above `after` that matches the name and passes the filter. */
@@ -101,6 +125,7 @@ export class RuleIndex {
       if (only === undefined) only = bucket;
       else (several ??= [only]).push(bucket);
     }
+    if (this.#literals !== undefined) this.#literals.collect(name, several ??= only ? [only] : []);
     return several ? firstOfMany(several, name, after, filter) : only && firstOfOne(only, name, after, filter);
   }
 }

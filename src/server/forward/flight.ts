@@ -2,14 +2,17 @@
 import { EDE, FLAG, RCODE, TYPE } from "../../dns/protocol.ts";
 import { ASKED, type WireRecord } from "../../dns/records/record.ts";
 import type { Message } from "../../dns/wire/message.ts";
-import { type Answer, failure, makeAnswer } from "../../dns/wire/reply.ts";
+import { type Answer, failure, makeAnswer, NO_RECORDS } from "../../dns/wire/reply.ts";
 import { elapsed, later, type Timer } from "../../runtime/clock.ts";
-import { type Ask, Attempt, type Outcome, type Upstream } from "./upstream.ts";
+import { type Ask, Attempt, type Outcome } from "./attempt.ts";
+import type { Upstream } from "./upstream.ts";
 
 /** Clients commonly give up after 4 or 5 seconds, and SERVFAIL must reach them before that. */
 const DEADLINE = 3500;
 /** How long an upstream has before the next is asked as well. Its reply still counts after that. */
 const HEAD_START = 800;
+/** These tell of the upstream and not of the name, so the next one is asked, as glibc does. */
+const WORTH_ANOTHER: readonly number[] = [RCODE.SERVFAIL, RCODE.NOTIMP, RCODE.REFUSED];
 
 export interface Landing {
   readonly answer: Answer;
@@ -17,66 +20,80 @@ export interface Landing {
   readonly upstream: Upstream | undefined;
 }
 
+function relayedRecords(records: readonly WireRecord[], name: string): readonly WireRecord[] {
+  if (records.length === 0) return NO_RECORDS;
+  return records.filter(({ type }) => type !== TYPE.TSIG).map((record) =>
+    record.name === name || record.name.toLowerCase() === name ? { ...record, name: ASKED } : record
+  );
+}
+
 function relayed(reply: Message, name: string): Answer {
-  const relay = (records: readonly WireRecord[]): WireRecord[] =>
-    records.filter(({ type }) => type !== TYPE.TSIG).map((record) =>
-      record.name.toLowerCase() === name ? { ...record, name: ASKED } : record
-    );
   return makeAnswer({
     rcode: reply.rcode,
     flags: FLAG.RA | (reply.flags & (FLAG.AA | FLAG.AD)),
-    answer: relay(reply.answer),
-    authority: relay(reply.authority),
-    additional: relay(reply.additional),
+    answer: relayedRecords(reply.answer, name),
+    authority: relayedRecords(reply.authority, name),
+    additional: relayedRecords(reply.additional, name),
   });
 }
 
-export class Flight {
+export class Flight implements Outcome {
   readonly ask: Ask;
   readonly attempts: Attempt[] = [];
   /** Called when it lands. There are several when the same question came again meanwhile. */
-  readonly passengers: ((landing: Landing) => void)[] = [];
+  readonly passengers: ((landing: Landing) => void)[];
   readonly #upstreams: readonly Upstream[];
-  readonly #onLanded: () => void;
   readonly #startedAt = elapsed();
   #timer: Timer | undefined;
   #lastFailure = "";
+  /** The first error that an upstream gave, for when none does better. */
+  #fallback: Landing | undefined;
 
-  constructor(ask: Ask, upstreams: readonly Upstream[], onLanded: () => void) {
+  constructor(ask: Ask, upstreams: readonly Upstream[], onLanded: (landing: Landing) => void) {
     this.ask = ask;
     this.#upstreams = upstreams.length === 1
       ? upstreams
       : [...upstreams].sort((a, b) => Number(a.isDown) - Number(b.isDown));
-    this.#onLanded = onLanded;
-    this.#advance();
+    this.passengers = [onLanded];
+    this.#advance(DEADLINE);
+  }
+
+  get #timeLeft(): number {
+    return DEADLINE - (elapsed() - this.#startedAt);
   }
 
   /** Asks the next upstream. Once all have been asked, it asks those that are silent again. */
-  #advance(): void {
+  #advance(left: number): void {
     this.#timer?.cancel();
-    const left = DEADLINE - (elapsed() - this.#startedAt);
     const next = this.#upstreams[this.attempts.length];
-    if (left < 1 || (!next && !this.attempts.some(({ active }) => active))) return this.#giveUp();
-    if (next) this.attempts.push(new Attempt(next, this.ask, this.#outcome));
+    // With an error in hand, those that have failed lately get their head start and no more.
+    const isAwaited = ({ active, upstream }: Attempt): boolean => active && !(this.#fallback && upstream.isDown);
+    if (left < 1 || (!next && !this.attempts.some(isAwaited))) return this.#giveUp();
+    if (next) this.attempts.push(new Attempt(next, this.ask, this));
     else for (const attempt of this.attempts) attempt.resend();
     const share = left / (this.#upstreams.length - this.attempts.length + 1);
-    this.#timer = later(Math.ceil(Math.min(HEAD_START, share)), () => this.#advance());
+    this.#timer = later(Math.ceil(Math.min(HEAD_START, share)), () => this.#advance(this.#timeLeft));
   }
 
-  readonly #outcome: Outcome = (attempt, result) => {
+  onOutcome(attempt: Attempt, result: Message | string): void {
     const { upstream } = attempt;
     if (typeof result === "string") {
       upstream.markDown(result);
       this.#lastFailure = `${upstream.label}: ${result}`;
-      return this.#advance();
+      return this.#advance(this.#timeLeft);
     }
     upstream.markUp();
+    const landing = { answer: relayed(result, this.ask.name), upstream };
+    if (WORTH_ANOTHER.includes(result.rcode)) {
+      this.#fallback ??= landing;
+      return this.#advance(this.#timeLeft);
+    }
     for (const earlier of this.attempts) {
       if (earlier === attempt) break;
       if (earlier.active) earlier.upstream.markDown("it did not reply in time");
     }
-    this.#land({ answer: relayed(result, this.ask.name), upstream });
-  };
+    this.#land(landing);
+  }
 
   #giveUp(): void {
     for (const { active, upstream } of this.attempts) {
@@ -84,7 +101,8 @@ export class Flight {
       upstream.markDown("it did not reply in time");
       this.#lastFailure = `${upstream.label}: no reply`;
     }
-    this.abort(`no upstream answered (${this.#lastFailure})`);
+    if (this.#fallback) this.#land(this.#fallback);
+    else this.abort(`no upstream answered (${this.#lastFailure})`);
   }
 
   abort(reason: string): void {
@@ -94,7 +112,6 @@ export class Flight {
   #land(landing: Landing): void {
     this.#timer?.cancel();
     for (const attempt of this.attempts) attempt.cancel();
-    this.#onLanded();
     for (const passenger of this.passengers) passenger(landing);
   }
 }

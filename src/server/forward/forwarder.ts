@@ -1,6 +1,7 @@
 /** Decides whether a question may be forwarded, and sends it on its way. */
 import { inNetworks, type Network, parseNetwork } from "../../dns/address.ts";
 import { EDE, FLAG, isTransfer, RCODE } from "../../dns/protocol.ts";
+import type { Query } from "../../dns/wire/query.ts";
 import { type Answer, failure } from "../../dns/wire/reply.ts";
 import type { Upstream as UpstreamSpec } from "../../model/endpoint.ts";
 import type { Settings } from "../../model/settings.ts";
@@ -8,8 +9,11 @@ import type { Eventually } from "../../rules/eventually.ts";
 import type { Outside, Walk } from "../../rules/walk.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
 import type { Warn } from "../throttle.ts";
-import { Flight } from "./flight.ts";
+import type { Ask } from "./attempt.ts";
+import { Caching, type CachingOptions } from "./caching.ts";
+import { Flight, type Landing } from "./flight.ts";
 import { LoopProbes } from "./loop_probe.ts";
+import type { Upstream } from "./upstream.ts";
 import { UpstreamLists } from "./upstream_list.ts";
 
 const MAX_IN_FLIGHT = 4096;
@@ -32,38 +36,33 @@ export class Forwarder implements Outside {
   readonly warn: Warn;
   readonly lists: UpstreamLists;
   readonly probes: LoopProbes = new LoopProbes();
+  /** Undefined while the cache is off. */
+  readonly caching: Caching | undefined;
   readonly #resolver: readonly UpstreamSpec[];
   readonly #alsoAllowed: readonly Network[];
   #allowed: readonly Network[] | undefined;
   readonly #flights = new Map<string, Flight>();
   #waiting = 0;
   #lastAllowed: string | undefined;
+  #lookedAt = 0;
   #closed = false;
 
-  constructor(settings: Settings, sockets: Sockets, warn: Warn) {
+  constructor(settings: Settings, sockets: Sockets, warn: Warn, options: CachingOptions = {}) {
     this.#resolver = settings.resolver ?? [];
     this.#alsoAllowed = settings.allowForward ?? [];
     this.hasResolver = this.#resolver.length > 0;
     this.localZones = settings.localZones ?? [];
     this.warn = warn;
-    this.lists = new UpstreamLists(settings, sockets, warn);
+    this.lists = new UpstreamLists(settings, sockets, warn, () => this.flush());
+    this.caching = settings.cache ? new Caching(options) : undefined;
   }
 
-  #refusal({ ip }: Walk, type: number): Answer | undefined {
+  #allows(ip: string): boolean {
+    if (ip === this.#lastAllowed) return true;
     this.#allowed ??= [...NEARBY.map((network) => parseNetwork(network)!), ...this.#alsoAllowed];
-    if (ip !== this.#lastAllowed && !inNetworks(this.#allowed, ip)) {
-      return failure(
-        RCODE.REFUSED,
-        "this client is not forwarded for: add its network to allow_forward",
-        EDE.PROHIBITED,
-      );
-    }
+    if (!inNetworks(this.#allowed, ip)) return false;
     this.#lastAllowed = ip;
-    if (isTransfer(type)) return failure(RCODE.REFUSED, "zone transfers are not forwarded", EDE.NOT_SUPPORTED);
-    if (this.#waiting < MAX_IN_FLIGHT && !this.#closed) return undefined;
-    const reason = `the limit of ${MAX_IN_FLIGHT} forwarded queries in flight is reached`;
-    if (!this.#closed) this.warn(`SERVFAIL: ${reason}`);
-    return failure(RCODE.SERVFAIL, reason);
+    return true;
   }
 
   forward(
@@ -72,38 +71,73 @@ export class Forwarder implements Outside {
     type: number,
     specs: readonly UpstreamSpec[] = this.#resolver,
   ): Eventually<Answer> {
-    const refusal = this.#refusal(from, type);
-    if (refusal) return refusal;
+    if (!this.#allows(from.ip)) {
+      return failure(
+        RCODE.REFUSED,
+        "this client is not forwarded for: add its network to allow_forward",
+        EDE.PROHIBITED,
+      );
+    }
+    if (isTransfer(type)) return failure(RCODE.REFUSED, "zone transfers are not forwarded", EDE.NOT_SUPPORTED);
     const { id, upstreams } = this.lists.get(specs);
     if (upstreams.length === 0) {
       return failure(RCODE.SERVFAIL, "there is no upstream to ask", EDE.NO_REACHABLE_AUTHORITY);
     }
     const { query } = from;
-    const ask = {
-      name,
-      type,
-      class: query.class,
-      flags: FLAG.RD | (query.flags & (FLAG.CD | FLAG.AD)),
-      dnssecOk: query.dnssecOk,
-    };
-    // The same question is sent once however many wait for it (RFC 5452 section 5), which also keeps a loop from growing.
-    const key = `${id} ${type} ${ask.class} ${ask.flags} ${ask.dnssecOk} ${name}`;
-    let flight = this.#flights.get(key);
-    if (flight) this.probes.watch(flight);
-    else this.#flights.set(key, flight = new Flight(ask, upstreams, () => this.#flights.delete(key)));
-    this.#waiting++;
+    const flags = FLAG.RD | (query.flags & (FLAG.CD | FLAG.AD)) | (this.caching ? FLAG.AD : 0);
+    const ask = { name, type, class: query.class, flags, dnssecOk: query.dnssecOk };
+    const key = String.fromCharCode(id, type, ask.class, flags, ask.dnssecOk ? 1 : 0) + name;
+    if (this.caching) {
+      return this.caching.answer(from, key, () => new Promise((resolve) => this.#board(key, ask, upstreams, resolve)));
+    }
     return new Promise((resolve) =>
-      flight.passengers.push(({ answer, upstream }) => {
-        this.#waiting--;
+      this.#board(key, ask, upstreams, ({ answer, upstream }) => {
         from.upstream ??= upstream?.label;
         resolve(answer);
       })
     );
   }
 
+  /** The same question is sent once however many wait for it (RFC 5452 section 5), which also keeps a loop from growing. */
+  #board(key: string, ask: Ask, upstreams: readonly Upstream[], passenger: (landing: Landing) => void): void {
+    if (this.#waiting >= MAX_IN_FLIGHT || this.#closed) {
+      const reason = `the limit of ${MAX_IN_FLIGHT} forwarded queries in flight is reached`;
+      if (!this.#closed) this.warn(`SERVFAIL: ${reason}`);
+      return passenger({ answer: failure(RCODE.SERVFAIL, reason), upstream: undefined });
+    }
+    let flight = this.#flights.get(key);
+    if (flight) this.probes.watch(flight);
+    else {
+      const keep = this.caching?.keeper(key, ask.type);
+      const started: Flight = new Flight(ask, upstreams, (landing) => {
+        this.#flights.delete(key);
+        this.#waiting -= started.passengers.length - 1;
+        keep?.(landing);
+      });
+      this.#flights.set(key, flight = started);
+    }
+    this.#waiting++;
+    flight.passengers.push(passenger);
+  }
+
+  /** The cache's encoded reply, if it has one that holds for this client and these `rules`. */
+  cachedReply(query: Query, ip: string, limit: number, rules: unknown): Uint8Array | undefined {
+    if (this.caching === undefined || !this.hasResolver || !this.#allows(ip)) return undefined;
+    const { time } = this.caching;
+    // Looking at the list is what notices a change of resolvers.
+    if (time !== this.#lookedAt) this.lists.get(this.#resolver);
+    this.#lookedAt = time;
+    return this.caching.reply(query, limit, rules, time);
+  }
+
+  flush(): void {
+    this.caching?.flush();
+  }
+
   close(): void {
     this.#closed = true;
     this.probes.close();
     for (const flight of [...this.#flights.values()]) flight.abort("the server is stopping");
+    this.lists.close();
   }
 }

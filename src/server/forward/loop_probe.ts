@@ -4,8 +4,9 @@
  */
 import { joinNames, MAX_NAME, parentOf, wireSize } from "../../dns/name.ts";
 import { later, type Timer } from "../../runtime/clock.ts";
+import { Attempt } from "./attempt.ts";
 import type { Flight } from "./flight.ts";
-import { Attempt, type Upstream } from "./upstream.ts";
+import type { Upstream } from "./upstream.ts";
 
 /** A repeated question is no cause for suspicion until its answer is this late, in milliseconds. */
 const PATIENCE = 100;
@@ -45,7 +46,7 @@ export class LoopProbes {
     let parent = ask.name;
     while (wireSize(joinNames(label, parent)) > MAX_NAME) parent = parentOf(parent);
     const name = joinNames(label, parent);
-    const attempt = new Attempt(upstream, { ...ask, name }, () => {});
+    const attempt = new Attempt(upstream, { ...ask, name }, { onOutcome() {} });
     this.#probes.set(upstream, {
       name,
       attempt,

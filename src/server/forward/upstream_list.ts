@@ -40,7 +40,7 @@ function reaches(target: Endpoint, listener: Endpoint): boolean {
 }
 
 export interface UpstreamList {
-  /** Tells lists apart. */
+  /** The same for lists of the same upstreams. */
   readonly id: number;
   readonly upstreams: readonly Upstream[];
   readonly expires: number;
@@ -55,9 +55,12 @@ export class UpstreamLists {
   readonly #lists = new WeakMap<readonly UpstreamSpec[], UpstreamList>();
   /** Shared between lists, so that all know when one is down. */
   readonly #upstreams = new Map<string, Upstream>();
-  #lastId = 0;
+  readonly #ids = new Map<string, number>();
+  readonly #onChange: () => void;
 
-  constructor(settings: Settings, sockets: Sockets, warn: Warn) {
+  /** `onChange` is called when the system's resolvers are found to have changed. */
+  constructor(settings: Settings, sockets: Sockets, warn: Warn, onChange: () => void) {
+    this.#onChange = onChange;
     this.#settings = settings;
     this.#sockets = sockets;
     this.#warn = warn;
@@ -88,13 +91,21 @@ export class UpstreamLists {
     const known = this.#lists.get(specs);
     if (known && (known.expires === Infinity || now() < known.expires)) return known;
     const endpoints = specs.flatMap((spec) => spec === "system" ? this.#system() : spec);
+    const upstreams = [...new Set(endpoints.map((endpoint) => this.#upstream(endpoint)))];
+    const identity = upstreams.map(({ destination }) => JSON.stringify(destination.endpoint)).join();
+    if (!this.#ids.has(identity)) this.#ids.set(identity, this.#ids.size + 1);
     const list = {
-      id: known?.id ?? ++this.#lastId,
-      upstreams: [...new Set(endpoints.map((endpoint) => this.#upstream(endpoint)))],
+      id: this.#ids.get(identity)!,
+      upstreams,
       expires: specs.includes("system") ? now() + SYSTEM_REFRESH : Infinity,
     };
+    if (known && known.id !== list.id) this.#onChange();
     this.#lists.set(specs, list);
     return list;
+  }
+
+  close(): void {
+    for (const upstream of this.#upstreams.values()) upstream.close();
   }
 
   #system(): Endpoint[] {

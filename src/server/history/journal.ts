@@ -39,6 +39,8 @@ export interface QueryEvent {
   readonly source?: string;
   /** The upstream that answered. */
   readonly upstream?: string;
+  /** Set when the answer came from the cache. It is `stale` if it had expired, and no upstream answered. */
+  readonly cache?: "hit" | "stale";
   /** The fault that a rule applied. */
   readonly fault?: Fault;
   /** Why a local error was sent. */
@@ -105,6 +107,7 @@ export class Journal {
       rule: undefined,
       source: undefined,
       upstream: undefined,
+      cache: undefined,
       fault: undefined,
       error: undefined,
       duration: undefined,
@@ -123,6 +126,7 @@ export class Journal {
       exchange.rule = rule?.id;
       exchange.source = rule?.source;
       exchange.upstream = resolution.upstream;
+      exchange.cache = resolution.cache;
       exchange.fault = resolution.fault;
       if (resolution.unmatched) this.unmatched.add({ name, type, class: klass, ip, port, transport, subnet });
       else if (rule) this.unmatched.noteMatch(name, type);

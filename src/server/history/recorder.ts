@@ -12,6 +12,7 @@ import { later, type Timer } from "../../runtime/clock.ts";
 import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
 import { messageOf } from "../../text/errors.ts";
 import { ServerError } from "../errors.ts";
+import type { AgedRecord } from "../forward/cache.ts";
 import { loadSource } from "../load.ts";
 import type { Warn } from "../throttle.ts";
 
@@ -38,10 +39,10 @@ export class Recorder {
   add({ name, type, class: klass }: Query, reply: Answer): void {
     if (klass !== CLASS.IN) return;
     const [answer, authority, additional] = SECTIONS.map((section) =>
-      reply[section].map((record) => ({
+      reply[section].map(({ givenTtl, ...record }: AgedRecord) => ({
         ...record,
         name: record.name === ASKED ? name : record.name,
-        ttl: receivedTtl(record.ttl),
+        ttl: receivedTtl(givenTtl ?? record.ttl),
       }))
     );
     if ([...answer, ...authority, ...additional].some(({ type, data }) => !isDataType(type) || dataFault(type, data))) {

@@ -1,0 +1,150 @@
+/** One connection to an upstream over TCP, TLS or HTTPS, which queries share (RFC 7766). */
+import type { Socket } from "node:net";
+import { connectOptions, type Destination, httpsTarget } from "../../client/exchange.ts";
+import type { Waiter } from "../../client/udp_lane.ts";
+import { readU16 } from "../../dns/bytes.ts";
+import { HEADER } from "../../dns/protocol.ts";
+import { Deframer, frame } from "../../dns/wire/framing.ts";
+import { isEncrypted } from "../../model/endpoint.ts";
+import { elapsed, later, type Timer } from "../../runtime/clock.ts";
+import { connectHttps, type HttpsConnection } from "../../runtime/https_client.ts";
+import { connectStream } from "../../runtime/streams.ts";
+
+/** How long an encrypted one is kept without a query, in milliseconds. Routers forget a connection that is idle for much longer. */
+const KEPT_FOR = 30_000;
+
+export interface KeptWaiter extends Waiter {
+  /** A connection that had worked has ended, so a new one may well bring the reply. */
+  onLost(): void;
+}
+
+interface Seat {
+  readonly waiter: KeptWaiter;
+  /** How many replies the lane had brought before this query, and whether it was connected by then. */
+  readonly repliesBefore: number;
+  readonly cameLater: boolean;
+  cancel?: () => void;
+}
+
+export class KeptLane {
+  readonly #seats = new Map<number, Seat>();
+  readonly #ending = new AbortController();
+  /** Plain TCP is cheap to open, and a server such as `dnsmasq -d` answers nobody else while a connection lasts. */
+  readonly #outlastsQueries: boolean;
+  #send: ((request: Uint8Array) => void) | undefined;
+  #unsent: Uint8Array[] = [];
+  #replies = 0;
+  #isRetired = false;
+  #usedAt = 0;
+  #timer: Timer | undefined;
+
+  constructor(destination: Destination) {
+    this.#outlastsQueries = isEncrypted(destination.endpoint);
+    const { signal } = this.#ending;
+    const connecting = destination.endpoint.protocol === "https"
+      ? connectHttps(httpsTarget(destination), signal).then((connection) => this.#posting(connection))
+      : connectStream(connectOptions(destination), signal).then((socket) => this.#streaming(socket));
+    connecting.then((send) => {
+      this.#send = send;
+      for (const request of this.#unsent.splice(0)) this.send(request);
+    }, (error) => this.#fail(error));
+  }
+
+  /** Whether it takes no new queries. */
+  get closed(): boolean {
+    return this.#isRetired;
+  }
+
+  #streaming(socket: Socket): (request: Uint8Array) => void {
+    const deframer = new Deframer();
+    const lose = (): void => this.#fail(new Error("the connection closed without a reply to the query"));
+    socket.setNoDelay(true).on("end", lose).on("close", lose).on("data", (chunk: Uint8Array) => {
+      deframer.push(chunk);
+      for (let reply; (reply = deframer.next());) {
+        if (reply.length >= HEADER.size) this.#deliver(this.#seats.get(readU16(reply, HEADER.id)), reply);
+      }
+    });
+    return (request) => socket.write(frame([request]));
+  }
+
+  #posting(connection: HttpsConnection): (request: Uint8Array) => void {
+    return (request) => {
+      const id = readU16(request, HEADER.id);
+      const seat = this.#seats.get(id)!;
+      const { reply, cancel } = connection.post(request);
+      seat.cancel = cancel;
+      const isWaiting = (): boolean => this.#seats.get(id) === seat;
+      reply.then((reply) => {
+        seat.cancel = undefined;
+        this.#deliver(isWaiting() ? seat : undefined, reply);
+        if (isWaiting()) seat.waiter.onError(new Error("the reply does not belong to the query"));
+      }, (error) => {
+        this.#isRetired ||= !connection.isOpen;
+        if (isWaiting()) connection.isOpen ? seat.waiter.onError(error) : this.#lose(seat, error);
+      });
+    };
+  }
+
+  #deliver(seat: Seat | undefined, reply: Uint8Array): void {
+    this.#replies++;
+    seat?.waiter.onReply(reply);
+  }
+
+  #lose({ waiter, cameLater }: Seat, error: unknown): void {
+    if (cameLater || this.#replies > 0) waiter.onLost();
+    else waiter.onError(error);
+  }
+
+  #fail(error: unknown): void {
+    const seats = [...this.#seats.values()];
+    this.close();
+    for (const seat of seats) this.#lose(seat, error);
+  }
+
+  isWaitingFor(id: number): boolean {
+    return this.#seats.has(id);
+  }
+
+  wait(id: number, waiter: KeptWaiter): void {
+    this.#seats.set(id, { waiter, repliesBefore: this.#replies, cameLater: this.#send !== undefined });
+  }
+
+  send(request: Uint8Array): void {
+    if (!this.#seats.has(readU16(request, HEADER.id))) return;
+    if (this.#send) this.#send(request);
+    else this.#unsent.push(request);
+  }
+
+  /**
+   * For a query whose reply is late. If the connection is older than the query and has brought nothing since, it may be
+   * dead, as after a laptop's sleep. It then takes no new queries, and this returns true.
+   */
+  retireIfStalled(id: number): boolean {
+    const seat = this.#seats.get(id);
+    if (seat?.repliesBefore !== this.#replies) return false;
+    this.#isRetired = true;
+    return seat.cameLater;
+  }
+
+  release(id: number): void {
+    this.retireIfStalled(id);
+    this.#seats.get(id)?.cancel?.();
+    if (!this.#seats.delete(id) || this.#seats.size > 0) return;
+    if (this.#isRetired || !this.#outlastsQueries) return this.close();
+    this.#usedAt = elapsed();
+    this.#timer ??= later(KEPT_FOR, () => this.#closeIfIdle());
+  }
+
+  #closeIfIdle(): void {
+    const left = this.#seats.size > 0 ? KEPT_FOR : this.#usedAt + KEPT_FOR - elapsed();
+    if (left > 0) this.#timer = later(Math.ceil(left), () => this.#closeIfIdle());
+    else this.close();
+  }
+
+  close(): void {
+    this.#isRetired = true;
+    this.#seats.clear();
+    this.#timer?.cancel();
+    this.#ending.abort();
+  }
+}
