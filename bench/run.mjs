@@ -1,7 +1,8 @@
 // The benchmark: npm run bench -- [--rounds 9] [--seconds 1] [--only PATTERN]
-// --only picks servers by name, and "timings" picks the table of load and start times.
+// --only picks servers by name, "daily" the table of waits, and "timings" that of load and start times.
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
+import { daily } from "./lib/daily.mjs";
 import { throughput } from "./lib/throughput.mjs";
 import { timings } from "./lib/timings.mjs";
 
@@ -16,4 +17,5 @@ const options = { rounds: Number(values.rounds), seconds: Number(values.seconds)
 
 console.log(`${cpus().length} cores of ${cpus()[0].model}; ${options.rounds} rounds of ${options.seconds} s`);
 await throughput(options);
+if (options.only.test("daily")) await daily(options);
 if (options.only.test("timings")) await timings(options);

@@ -6,6 +6,7 @@ import { RUNTIMES } from "./lib/processes.mjs";
 import { badTcpClients, brokenLogs, mutatedFiles, mutatedPackets, vanishingClients } from "./soak/abuse.mjs";
 import { fileLimits, serverLimits } from "./soak/limits.mjs";
 import { reloads, silentUpstream } from "./soak/load.mjs";
+import { restartingUpstream } from "./soak/restarts.mjs";
 
 const { values: { short, only } } = parseArgs({
   options: { short: { type: "boolean" }, only: { type: "string", default: "" } },
@@ -32,8 +33,10 @@ async function attempt(scenario, [name, runtime]) {
   }
 }
 
-// The long one runs on all three at once.
-await Promise.all(Object.entries(RUNTIMES).map((entry) => attempt(reloads, entry)));
+// The long ones run on all three at once.
+for (const scenario of [reloads, restartingUpstream]) {
+  await Promise.all(Object.entries(RUNTIMES).map((entry) => attempt(scenario, entry)));
+}
 for (
   const scenario of [
     mutatedPackets,

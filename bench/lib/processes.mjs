@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { createSocket } from "node:dgram";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
@@ -96,6 +96,24 @@ export function memoryOf(pid, field = "VmRSS") {
   } catch {
     return 0;
   }
+}
+
+/** In microseconds, of all its threads and of the processes that it forked. */
+export function cpuTimeOf(pid) {
+  return readdirSync(`/proc/${pid}/task`).reduce((total, task) => {
+    const read = (name) => readFileSync(`/proc/${pid}/task/${task}/${name}`, "utf8");
+    const children = read("children").split(" ").filter(Boolean);
+    return children.reduce((total, child) => total + cpuTimeOf(child), total + parseInt(read("schedstat")) / 1000);
+  }, 0);
+}
+
+/** For 127.0.0.1. */
+export async function certificate() {
+  const [cert, key] = ["cert", "key"].map((kind) => join(SCRATCH, `${kind}-${nextPort()}.pem`));
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=bench -addext " +
+    "subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
+  await output(["openssl", ...request.split(" "), "-keyout", key, "-out", cert]);
+  return { cert, key };
 }
 
 let lastPort = 12000 + Math.floor(Math.random() * 2000);

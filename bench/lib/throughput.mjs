@@ -1,8 +1,9 @@
 /** Queries a second, with the server on one core and dnsperf on another. */
 import assert from "node:assert/strict";
 import { closeSync, openSync, readFileSync } from "node:fs";
-import { contenders, upstream } from "./contenders.mjs";
+import { contenders, upstreams } from "./contenders.mjs";
 import {
+  cpuTimeOf,
   firstAnswer,
   lines,
   median,
@@ -66,6 +67,7 @@ async function dnsperf({ name, port, work, tcp }, seconds, ...flags) {
   return {
     text,
     rate: Number(/Queries per second:\s+([\d.]+)/.exec(text)[1]),
+    count: Number(/Queries completed:\s+(\d+)/.exec(text)[1]),
     lost: Number(/Queries lost:\s+(\d+)/.exec(text)[1]),
   };
 }
@@ -92,32 +94,41 @@ function targets() {
     ["Bun exact", "NSD", 1.0],
     ["Bun exact", "dnsmasq", 1.1],
     ["Deno exact", "dns2", 5],
-    ...[["exact", "bare loop", 0.9], ["wildcard", "exact", 0.9], ["100,000 rules", "100 rules", 0.85], [
-      "patterns",
-      "exact",
-      0.7,
-    ]]
-      .flatMap(([a, b, target]) => Object.keys(RUNTIMES).map((name) => [`${name} ${a}`, `${name} ${b}`, target])),
     ["Bun forwarding", "dnsmasq forwarding", 1.0],
+    ["Node forwarding", "dnsmasq forwarding", 0.75],
+    ["Deno forwarding", "dnsmasq forwarding", 0.75],
+    ["Bun cached", "dnsmasq cached", 1.0],
+    ...[
+      ["exact", "bare loop", 0.9],
+      ["wildcard", "exact", 0.9],
+      ["100,000 rules", "100 rules", 0.85],
+      ["patterns", "exact", 0.7],
+      ["one suffix", "one pattern", 0.6],
+      ["cached", "exact", 0.9],
+    ].flatMap(([a, b, target]) => Object.keys(RUNTIMES).map((name) => [`${name} ${a}`, `${name} ${b}`, target])),
   ];
 }
 
 export async function throughput({ rounds, seconds, only }) {
-  const nsd = upstream();
-  const all = contenders(nsd.port).filter(({ name }) => only.test(name));
+  const behind = upstreams();
+  const all = contenders(behind).filter(({ name }) => only.test(name));
   if (all.length === 0) return;
-  const far = start(nsd.command, { core: CLIENT_CORE });
-  await firstAnswer(far, nsd.port, "a.bench.test");
+  for (const upstream of Object.values(behind)) {
+    upstream.child = start(upstream.command, { core: CLIENT_CORE });
+    await firstAnswer(upstream.child, upstream.port, "a.bench.test");
+  }
   for (const contender of all) {
-    Object.assign(contender, { child: start(contender.command, { core: SERVER_CORE }), rates: [], lost: 0 });
+    Object.assign(contender, { child: start(contender.command, { core: SERVER_CORE }), rates: [], costs: [], lost: 0 });
     await checkAnswers(contender);
     // Long enough to compile the hot code, and to ask for every name once.
-    await awake(contender, () => dnsperf(contender, contender.work.size > 10_000 ? 6 : 2));
+    await awake(contender, () => dnsperf(contender, contender.work.warmUp ?? 2));
   }
   for (let round = 1; round <= rounds; round++) {
     console.error(`round ${round} of ${rounds}`);
     for (const contender of round % 2 ? all : [...all].reverse()) {
-      const { rate, lost } = await awake(contender, () => dnsperf(contender, seconds));
+      const before = cpuTimeOf(contender.child.pid);
+      const { rate, lost, count } = await awake(contender, () => dnsperf(contender, seconds));
+      contender.costs.push((cpuTimeOf(contender.child.pid) - before) / count);
       contender.rates.push(rate);
       contender.lost += lost;
     }
@@ -131,12 +142,13 @@ export async function throughput({ rounds, seconds, only }) {
       ([, time]) => time * 1000,
     );
     await checkAnswers(contender);
-    const { name, rates, lost, child } = contender;
+    const { name, rates, costs, lost, child } = contender;
     const spread = `${Math.round(Math.min(...rates) / 1000)}k to ${Math.round(Math.max(...rates) / 1000)}k`;
     rows.push([
       name,
       Math.round(median(rates)),
       spread,
+      median(costs).toFixed(1),
       percentile(times, 0.5).toFixed(2),
       percentile(times, 0.99).toFixed(2),
       lost,
@@ -144,8 +156,8 @@ export async function throughput({ rounds, seconds, only }) {
     ]);
     await stop(child);
   }
-  await stop(far);
-  table(["Server", "Queries/s", "Range", "p50 ms", "p99 ms", "Lost", "MB"], rows);
+  await Promise.all(Object.values(behind).map(({ child }) => stop(child)));
+  table(["Server", "Queries/s", "Range", "CPU µs", "p50 ms", "p99 ms", "Lost", "MB"], rows);
   const ratesOf = (name) => all.find((contender) => contender.name === name)?.rates;
   table(
     ["Ratio", "Measured", "Target", "Met"],

@@ -17,6 +17,15 @@ const MIX = [
   (i) => [`n${i}.zone.test`, "NXDOMAIN", SIGNED],
 ];
 
+/** Fails if the samples grow, and describes them. */
+export function flatMemory(memory, seconds) {
+  const fifth = (n) =>
+    Math.round(median(memory.slice(Math.floor((n * memory.length) / 5), Math.ceil(((n + 1) * memory.length) / 5))));
+  // A short run is all warm-up.
+  if (seconds >= 120) assert.ok(fifth(4) < 1.25 * fifth(2), `memory grew from ${fifth(2)} to ${fifth(4)} MB`);
+  return `MB in each fifth: ${[0, 1, 2, 3, 4].map(fifth).join(", ")}`;
+}
+
 export async function reloads(runtime, { seconds }) {
   const upstream = await fakeUpstream();
   const { port, file, child } = await startServer(runtime, upstream.args);
@@ -43,13 +52,8 @@ export async function reloads(runtime, { seconds }) {
   upstream.close();
   await stop(child);
   assert.deepEqual({ wrong, lost }, { wrong: 0, lost: 0 });
-  const fifth = (n) =>
-    Math.round(median(memory.slice(Math.floor((n * memory.length) / 5), Math.ceil(((n + 1) * memory.length) / 5))));
-  // A short run is all warm-up.
-  if (seconds >= 120) assert.ok(fifth(4) < 1.25 * fifth(2), `memory grew from ${fifth(2)} to ${fifth(4)} MB`);
-  return `${sent} queries, ${child.text.match(/Reloaded/g).length} reloads, none wrong or lost; MB in each fifth: ${
-    [0, 1, 2, 3, 4].map(fifth).join(", ")
-  }`;
+  const count = child.text.match(/Reloaded/g).length;
+  return `${sent} queries, ${count} reloads, none wrong or lost; ${flatMemory(memory, seconds)}`;
 }
 
 export async function silentUpstream(runtime, { short }) {
