@@ -1,6 +1,6 @@
 /** Tries a pattern on a name. */
 import { RE2JS } from "re2js";
-import { headOf, type Pattern, type Term } from "../../model/pattern.ts";
+import { headOf, literalsOf, type Pattern, type Term } from "../../model/pattern.ts";
 import { backtrack } from "./backtrack.ts";
 
 const ANCHORS = { start: "^", end: "$", boundary: "\\b", no_boundary: "\\B" };
@@ -67,6 +67,8 @@ export class Matcher {
   readonly #pattern: Pattern;
   /** The suffix that is compared as text, and the engine for what comes before it. */
   #suffix = "";
+  /** Its longest literal text, which rules out most names before an engine is needed. */
+  #literal: string | undefined;
   #head: Engine | undefined;
   #whole: Engine | undefined;
 
@@ -91,6 +93,8 @@ export class Matcher {
   }
 
   test(name: string): boolean {
+    this.#literal ??= literalsOf(this.#pattern).reduce((a, b) => b.length > a.length ? b : a, "");
+    if (!name.includes(this.#literal)) return false;
     const engine = this.#head ??= this.#compileHead();
     if (engine === "backtrack") return backtrack(this.#pattern, name) !== undefined;
     return name.endsWith(this.#suffix) && engine.test(name.slice(0, name.length - this.#suffix.length));

@@ -14,9 +14,6 @@ interface SuffixGroup {
   readonly buckets: Map<string, Bucket>;
 }
 
-/** How many patterns are tried one by one on a name with their suffix. */
-const CROWD = 1;
-
 export type Filter = (rule: CompiledRule) => boolean;
 
 function insert(buckets: Map<string, Bucket>, key: string, rule: CompiledRule): void {
@@ -64,7 +61,7 @@ export class RuleIndex {
   /** Wildcards, zones and anchored patterns, by the text that a name must end with. */
   readonly #suffixes: SuffixGroup[] = [];
   readonly #anyName: CompiledRule[] = [];
-  /** Patterns whose suffix many others have, by some text that a name must hold. */
+  /** Patterns whose suffix an earlier rule has, by some text that a name must hold. */
   #literals: LiteralTrie<CompiledRule[]> | undefined;
   #hasSubnets = false;
 
@@ -80,7 +77,7 @@ export class RuleIndex {
     if (match.kind === "exact" || (match.kind === "zone" && match.name !== "")) insert(this.#exact, match.name, rule);
     if (match.kind === "exact") return;
     const suffix = match.kind === "pattern" ? match.pattern.suffix : match.name && `.${match.name}`;
-    if (match.kind === "pattern" && this.#countAt(suffix) >= CROWD && this.#addByLiteral(rule, match.pattern)) return;
+    if (match.kind === "pattern" && this.#isTaken(suffix) && this.#addByLiteral(rule, match.pattern)) return;
     if (suffix === "") {
       addInOrder(this.#anyName, rule);
       return;
@@ -91,10 +88,8 @@ export class RuleIndex {
     insert(group.buckets, suffix, rule);
   }
 
-  #countAt(suffix: string): number {
-    if (suffix === "") return this.#anyName.length;
-    const bucket = this.#suffixes.find(({ length }) => length === suffix.length)?.buckets.get(suffix);
-    return Array.isArray(bucket) ? bucket.length : bucket ? 1 : 0;
+  #isTaken(suffix: string): boolean {
+    return suffix === "" ? this.#anyName.length > 0 : this.#suffixes.some(({ buckets }) => buckets.has(suffix));
   }
 
   /** Takes the text that the fewest patterns have taken so far, and of those the longest. False if it has none. */

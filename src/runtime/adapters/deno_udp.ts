@@ -15,7 +15,7 @@ export type ListenDatagram = (address: Address) => {
 };
 
 /** Each turn of the event loop completes every waiting receive, so several share its cost. */
-const RECEIVERS = { server: 16, client: 4 };
+const RECEIVERS = 16;
 const LARGEST_DATAGRAM = 65536;
 
 /** Allocating these would cost more than opening the socket. */
@@ -43,10 +43,12 @@ function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable
     if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(buffer);
   }
 
-  const receivers = Array.from({ length: RECEIVERS[peer ? "client" : "server"] }, receive);
+  // Each one ends in an exception, so a client starts one for each datagram that it sends.
+  const receivers = Array.from({ length: peer ? 0 : RECEIVERS }, receive);
   return {
     port: socket.addr.port,
     send(bytes, port, hostname) {
+      if (receivers.length < RECEIVERS && !closed) receivers.push(receive());
       socket.send(bytes, { transport: "udp", hostname, port }).catch(report);
     },
     async close() {

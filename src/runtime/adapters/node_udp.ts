@@ -12,6 +12,7 @@ function openUdp({ ip, port, peer, onMessage, onUnreachable }: UdpOptions): Prom
     type: `udp${family}`,
     lookup: (address, _options, done) => done(null, address, family),
   });
+  let hasSent = false;
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> => closed ??= new Promise((resolve) => socket.close(resolve));
   const report = (error: unknown): void => {
@@ -20,8 +21,10 @@ function openUdp({ ip, port, peer, onMessage, onUnreachable }: UdpOptions): Prom
 
   function send(bytes: Uint8Array, toPort: number, toIp: string): void {
     try {
-      if (peer) socket.send(bytes, report);
-      else socket.send(bytes, toPort, toIp);
+      if (!peer) socket.send(bytes, toPort, toIp);
+      // A callback costs a tick. What keeps a socket from sending shows at its first datagram, and the rest on reading.
+      else socket.send(bytes, hasSent ? undefined : report);
+      hasSent = true;
     } catch (error) {
       report(error);
     }

@@ -1,7 +1,8 @@
 /** One question to one upstream, with its retries: over TCP, without EDNS, and on a new connection. */
 import { failureReason, isReplyTo, isTruncated, randomId } from "../../client/exchange.ts";
 import type { UdpLane } from "../../client/udp_lane.ts";
-import { RCODE } from "../../dns/protocol.ts";
+import { readU16 } from "../../dns/bytes.ts";
+import { FLAG, HEADER, QUESTION_TAIL, RCODE } from "../../dns/protocol.ts";
 import { type Message, type Question, tryReadMessage } from "../../dns/wire/message.ts";
 import { plainOpt } from "../../dns/wire/reply.ts";
 import { writeRequest } from "../../dns/wire/writer.ts";
@@ -17,6 +18,15 @@ export interface Ask extends Question {
 export interface Outcome {
   /** Gets the reply, or the reason that none will come. */
   onOutcome(attempt: Attempt, result: Message | string): void;
+}
+
+/** Whether it is a reply with the request's id and the very bytes of its question, which most are. */
+function echoes(request: Uint8Array, reply: Uint8Array): boolean {
+  let end: number = HEADER.size;
+  while (request[end] !== 0) end += request[end] + 1;
+  for (let at: number = HEADER.size; at <= end + QUESTION_TAIL; at++) if (reply[at] !== request[at]) return false;
+  return readU16(reply, HEADER.id) === readU16(request, HEADER.id) && readU16(reply, HEADER.questions) === 1 &&
+    (readU16(reply, HEADER.flags) & FLAG.QR) !== 0;
 }
 
 export class Attempt implements KeptWaiter {
@@ -59,7 +69,7 @@ export class Attempt implements KeptWaiter {
   }
 
   onReply(bytes: Uint8Array): void {
-    if (!isReplyTo(this.#id, this.#ask, bytes)) return;
+    if (!echoes(this.#request!, bytes) && !isReplyTo(this.#id, this.#ask, bytes)) return;
     if (this.#udp && isTruncated(bytes)) return this.#start(false);
     const reply = tryReadMessage(bytes);
     if (!reply) return this.#udp ? undefined : this.end("the reply is malformed");

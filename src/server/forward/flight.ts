@@ -3,7 +3,7 @@ import { EDE, FLAG, RCODE, TYPE } from "../../dns/protocol.ts";
 import { ASKED, type WireRecord } from "../../dns/records/record.ts";
 import type { Message } from "../../dns/wire/message.ts";
 import { type Answer, failure, makeAnswer, NO_RECORDS } from "../../dns/wire/reply.ts";
-import { elapsed, later, type Timer } from "../../runtime/clock.ts";
+import { elapsed } from "../../runtime/clock.ts";
 import { type Ask, Attempt, type Outcome } from "./attempt.ts";
 import type { Upstream } from "./upstream.ts";
 
@@ -11,6 +11,8 @@ import type { Upstream } from "./upstream.ts";
 const DEADLINE = 3500;
 /** How long an upstream has before the next is asked as well. Its reply still counts after that. */
 const HEAD_START = 800;
+/** One timer serves all flights, because one for each is a tenth of the work on Deno. */
+export const TICK = 25;
 /** These tell of the upstream and not of the name, so the next one is asked, as glibc does. */
 const WORTH_ANOTHER: readonly number[] = [RCODE.SERVFAIL, RCODE.NOTIMP, RCODE.REFUSED];
 
@@ -43,8 +45,10 @@ export class Flight implements Outcome {
   /** Called when it lands. There are several when the same question came again meanwhile. */
   readonly passengers: ((landing: Landing) => void)[];
   readonly #upstreams: readonly Upstream[];
-  readonly #startedAt = elapsed();
-  #timer: Timer | undefined;
+  /** Set at its first tick, which most flights do not live to see. */
+  #startedAt: number | undefined;
+  /** When to go on without a reply, in milliseconds from the start. */
+  #dueAt = 0;
   #lastFailure = "";
   /** The first error that an upstream gave, for when none does better. */
   #fallback: Landing | undefined;
@@ -59,12 +63,16 @@ export class Flight implements Outcome {
   }
 
   get #timeLeft(): number {
-    return DEADLINE - (elapsed() - this.#startedAt);
+    return this.#startedAt === undefined ? DEADLINE : DEADLINE - (elapsed() - this.#startedAt);
+  }
+
+  /** Called every `TICK` milliseconds until it lands. */
+  tick(time: number): void {
+    if (time - (this.#startedAt ??= time - TICK) >= this.#dueAt) this.#advance(this.#timeLeft);
   }
 
   /** Asks the next upstream. Once all have been asked, it asks those that are silent again. */
   #advance(left: number): void {
-    this.#timer?.cancel();
     const next = this.#upstreams[this.attempts.length];
     // With an error in hand, those that have failed lately get their head start and no more.
     const isAwaited = ({ active, upstream }: Attempt): boolean => active && !(this.#fallback && upstream.isDown);
@@ -72,7 +80,7 @@ export class Flight implements Outcome {
     if (next) this.attempts.push(new Attempt(next, this.ask, this));
     else for (const attempt of this.attempts) attempt.resend();
     const share = left / (this.#upstreams.length - this.attempts.length + 1);
-    this.#timer = later(Math.ceil(Math.min(HEAD_START, share)), () => this.#advance(this.#timeLeft));
+    this.#dueAt = DEADLINE - left + Math.min(HEAD_START, share);
   }
 
   onOutcome(attempt: Attempt, result: Message | string): void {
@@ -110,7 +118,6 @@ export class Flight implements Outcome {
   }
 
   #land(landing: Landing): void {
-    this.#timer?.cancel();
     for (const attempt of this.attempts) attempt.cancel();
     for (const passenger of this.passengers) passenger(landing);
   }

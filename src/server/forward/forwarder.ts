@@ -7,11 +7,12 @@ import type { Upstream as UpstreamSpec } from "../../model/endpoint.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Eventually } from "../../rules/eventually.ts";
 import type { Outside, Walk } from "../../rules/walk.ts";
+import { elapsed, every, type Timer } from "../../runtime/clock.ts";
 import type { Sockets } from "../../runtime/sockets.ts";
 import type { Warn } from "../throttle.ts";
 import type { Ask } from "./attempt.ts";
 import { Caching, type CachingOptions } from "./caching.ts";
-import { Flight, type Landing } from "./flight.ts";
+import { Flight, type Landing, TICK } from "./flight.ts";
 import { LoopProbes } from "./loop_probe.ts";
 import type { Upstream } from "./upstream.ts";
 import { UpstreamLists } from "./upstream_list.ts";
@@ -42,6 +43,7 @@ export class Forwarder implements Outside {
   readonly #alsoAllowed: readonly Network[];
   #allowed: readonly Network[] | undefined;
   readonly #flights = new Map<string, Flight>();
+  #ticker: Timer | undefined;
   #waiting = 0;
   #lastAllowed: string | undefined;
   #lookedAt = 0;
@@ -115,9 +117,18 @@ export class Forwarder implements Outside {
         keep?.(landing);
       });
       this.#flights.set(key, flight = started);
+      this.#ticker ??= every(TICK, () => this.#tick());
     }
     this.#waiting++;
     flight.passengers.push(passenger);
+  }
+
+  #tick(): void {
+    const time = elapsed();
+    for (const flight of this.#flights.values()) flight.tick(time);
+    if (this.#flights.size > 0) return;
+    this.#ticker!.cancel();
+    this.#ticker = undefined;
   }
 
   /** The cache's encoded reply, if it has one that holds for this client and these `rules`. */
@@ -136,6 +147,7 @@ export class Forwarder implements Outside {
 
   close(): void {
     this.#closed = true;
+    this.#ticker?.cancel();
     this.probes.close();
     for (const flight of [...this.#flights.values()]) flight.abort("the server is stopping");
     this.lists.close();

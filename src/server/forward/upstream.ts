@@ -10,7 +10,7 @@ import { KeptLane } from "./kept_lane.ts";
 /** How long one that failed is tried last, in milliseconds. */
 const PASS_OVER = 10_000;
 /** Queries that overlap share a socket, and so a source port, but no more than this many. */
-const MAX_LANE_USES = 256;
+const MAX_LANE_USES = 1024;
 
 export class Upstream {
   readonly destination: Destination;
