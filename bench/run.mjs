@@ -1,10 +1,12 @@
 // The benchmark: npm run bench -- [--rounds 9] [--seconds 1] [--only PATTERN]
-// --only picks servers by name, "daily" the table of waits, and "timings" that of load and start times.
+// --only picks servers by name, "daily" the table of waits, "timings" that of load and start times, and "zones" that
+// of the costs of large zones.
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { daily } from "./lib/daily.mjs";
 import { throughput } from "./lib/throughput.mjs";
 import { timings } from "./lib/timings.mjs";
+import { zoneCosts } from "./lib/zone_costs.mjs";
 
 const { values } = parseArgs({
   options: {
@@ -19,3 +21,4 @@ console.log(`${cpus().length} cores of ${cpus()[0].model}; ${options.rounds} rou
 await throughput(options);
 if (options.only.test("daily")) await daily(options);
 if (options.only.test("timings")) await timings(options);
+if (options.only.test("zones")) await zoneCosts(options);

@@ -42,17 +42,28 @@ function sampleName({ definition: { match } }: CompiledRule): string {
 const MOST_TRIALS = 50_000;
 const DEAR_TRIAL = 100;
 
+function earliest(a: CompiledRule | undefined, b: CompiledRule | undefined): CompiledRule | undefined {
+  return a && b && b.order < a.order ? b : a ?? b;
+}
+
 /** The rules so far that can hide another. */
 class EarlierRules {
-  readonly #names = new RuleIndex();
+  /** By type, so that a name with a rule for each of many types is not searched through for each. */
+  readonly #names = new Map<number | undefined, RuleIndex>();
   readonly #patterns = new RuleIndex();
   readonly #byPattern = new Map<string, CompiledRule[]>();
   readonly #compiled = new Set<CompiledRule>();
   #trials = 0;
 
   add(rule: CompiledRule): void {
-    const { match } = rule.definition;
-    if (match.kind !== "pattern") return this.#names.add(rule);
+    const { match, types = [undefined] } = rule.definition;
+    if (match.kind !== "pattern") {
+      for (const type of types) {
+        if (!this.#names.has(type)) this.#names.set(type, new RuleIndex());
+        this.#names.get(type)!.add(rule);
+      }
+      return;
+    }
     this.#patterns.add(rule);
     this.#byPattern.set(match.pattern.text, [...this.#byPattern.get(match.pattern.text) ?? [], rule]);
   }
@@ -63,10 +74,14 @@ class EarlierRules {
     const name = sampleName(rule);
     const hides = (other: CompiledRule): boolean =>
       (type === undefined ? !other.definition.types : other.matchesType(type)) && covers(other, rule);
-    const byName = this.#names.first(name, hides);
+    const coversIt = (other: CompiledRule): boolean => covers(other, rule);
+    const byName = earliest(
+      this.#names.get(type)?.first(name, coversIt),
+      this.#names.get(undefined)?.first(name, coversIt),
+    );
     const byPattern = this.#firstPattern(name, hides) ??
       (match.kind === "pattern" ? this.#byPattern.get(match.pattern.text)?.find(hides) : undefined);
-    return byName && byPattern && byPattern.order < byName.order ? byPattern : byName ?? byPattern;
+    return earliest(byName, byPattern);
   }
 
   #firstPattern(name: string, hides: Filter): CompiledRule | undefined {
