@@ -38,6 +38,7 @@ const EXPORTS = [
   [
     dns,
     `DefinitionError decodeData dsRecord encodeData formatRecord formatZone fromPunycode generateKey keyTag nsec3Hash parseRecord parseZone query
+    WireError decodeMessage defineType encodeMessage exchange formatMessage
     reverseName signRecords signSig0 signTsig tlsaData toPunycode transfer update verifyRecords verifySig0 verifyTsig`,
   ],
 ];
@@ -145,6 +146,10 @@ test("a stored registry with a records map opens, and a records key that only ho
     core.Registry.parse("records: { web: &web { ip: 10.0.0.1 } }\nrules: { match: a, respond: *web }").size,
     1,
   );
+});
+
+test("a stored registry with a signed NOTIFY and RSASHA512 opens", () => {
+  assert.equal(core.loadRegistry(sample("registry_notify_key.yml")).size, 1);
 });
 
 test("a stored config opens", async (defer) => {

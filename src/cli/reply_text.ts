@@ -1,23 +1,16 @@
 /** A reply as `dig` shows it, less the noise. */
+import { recordLine } from "../client/message/format.ts";
 import type { Reply } from "../client/query.ts";
-import type { DnsRecord } from "../client/records.ts";
-import { EDNS_OPTION } from "../dns/protocol.ts";
-import { printNetwork, readSubnet } from "../dns/wire/client_subnet.ts";
 import { printable } from "../text/errors.ts";
 
 export function extendedErrorOf({ options }: Reply): string | undefined {
-  const option = options.find(({ code }) => code === EDNS_OPTION.EXTENDED_ERROR);
-  return option && printable(new TextDecoder().decode(option.data.subarray(2)));
+  const text = options.find(({ extendedError }) => extendedError !== undefined)?.text;
+  return text && printable(text);
 }
 
 export function clientSubnetOf({ options }: Reply): { network: string; scope: number } | undefined {
-  const option = options.find(({ code }) => code === EDNS_OPTION.CLIENT_SUBNET);
-  const subnet = option && readSubnet(option.data);
-  return subnet && { network: printNetwork(subnet), scope: subnet.scope };
-}
-
-export function recordLine(record: DnsRecord): string {
-  return [record.name, record.ttl, record.class, record.type, record.data].join("\t");
+  const option = options.find(({ clientSubnet }) => clientSubnet !== undefined);
+  return option && { network: option.clientSubnet!, scope: option.scope! };
 }
 
 export function printReply(reply: Reply): string {

@@ -75,7 +75,14 @@ export function isTruncated(reply: Uint8Array): boolean {
 }
 
 function answers(request: Uint8Array, reply: Uint8Array): boolean {
-  return isReplyTo(readU16(request, HEADER.id), readQuestion(request, HEADER.size), reply);
+  const id = readU16(request, HEADER.id);
+  const isQuery = (readU16(request, HEADER.flags) & OPCODE_MASK) === OPCODE.QUERY;
+  // Only a query with one question is sure to have it echoed.
+  if (readU16(request, HEADER.questions) === 1 && (isQuery || readU16(reply, HEADER.questions) > 0)) {
+    return isReplyTo(id, readQuestion(request, HEADER.size), reply);
+  }
+  return reply.length >= HEADER.size && readU16(reply, HEADER.id) === id &&
+    (readU16(reply, HEADER.flags) & FLAG.QR) !== 0;
 }
 
 export function connectOptions({ endpoint, ca, direct }: Destination): ConnectOptions {

@@ -1,5 +1,5 @@
 /**
- * Records of every type as text and on the wire, a small client, and the signatures of TSIG and DNSSEC.
+ * Messages, and records of every type, as text and on the wire, a small client, and the signatures of TSIG and DNSSEC.
  *
  * ```ts
  * import { formatRecord, parseRecord } from "@matchd/core/dns";
@@ -9,10 +9,14 @@
  *
  * @module
  */
-export type { EdnsOption } from "../dns/wire/message.ts";
+export { defineType, type FieldKind } from "../dns/records/private_types.ts";
+export { WireError } from "../dns/wire/wire_error.ts";
 export { DefinitionError, type Problem } from "../text/problems.ts";
 export type { Transport, TsigKey } from "../model/rule_types.ts";
-export { type EdnsOptions, query, type QueryOptions, type Reply } from "./query.ts";
+export { decodeMessage, encodeMessage, type Message, type MessageInit, type Question } from "./message/codec.ts";
+export type { Edns, EdnsOption, EdnsOptions } from "./message/edns.ts";
+export { formatMessage } from "./message/format.ts";
+export { exchangeMessage as exchange, query, type QueryOptions, type Reply } from "./query.ts";
 export {
   decodeData,
   type DnsRecord,

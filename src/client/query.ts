@@ -1,33 +1,17 @@
-/** A small client for queries. */
-import { parseIp, parseNetwork, reverseOf } from "../dns/address.ts";
+/** A small client for queries and other messages. */
+import { parseIp, reverseOf } from "../dns/address.ts";
+import { isBytes } from "../dns/bytes.ts";
 import { parseName } from "../dns/name.ts";
-import { CLASS, EDNS_OPTION, FLAG, MAX_UDP_SIZE, parseInteger, rcodeName, TYPE } from "../dns/protocol.ts";
-import type { WireRecord } from "../dns/records/record.ts";
+import { CLASS, FLAG, TYPE } from "../dns/protocol.ts";
 import { parseType } from "../dns/records/table.ts";
-import { subnetOption } from "../dns/wire/client_subnet.ts";
-import { type EdnsOption, optRecord, readMessage, readOptions } from "../dns/wire/message.ts";
+import { readMessage } from "../dns/wire/message.ts";
 import { writeRequest } from "../dns/wire/writer.ts";
 import type { Transport } from "../model/rule_types.ts";
-import { quote, TextError } from "../text/errors.ts";
 import { exchange, randomId } from "./exchange.ts";
-import { type DnsRecord, fromWire } from "./records.ts";
+import { decodeMessage, encodeMessage, type Message, type MessageInit, messageOf } from "./message/codec.ts";
+import { type EdnsOptions, optOf } from "./message/edns.ts";
+import type { DnsRecord } from "./records.ts";
 import { type ClientOptions, transact, verifyReply } from "./transaction.ts";
-
-/** What goes into a query's OPT record. */
-export interface EdnsOptions {
-  /** The largest UDP reply to accept. The default is 1232. */
-  udpSize?: number;
-  /** Asks for signatures. */
-  dnssecOk?: boolean;
-  /** A cookie to send (RFC 7873), or `true` for a random one. */
-  cookie?: Uint8Array | boolean;
-  /** Such as `192.0.2.0/24` (RFC 7871). */
-  clientSubnet?: string;
-  /** Asks for the server's identifier (RFC 5001). */
-  nsid?: boolean;
-  /** Any other options. */
-  options?: readonly EdnsOption[];
-}
 
 /** How a query is sent. */
 export interface QueryOptions extends ClientOptions {
@@ -38,46 +22,13 @@ export interface QueryOptions extends ClientOptions {
 }
 
 /** A server's reply. */
-export interface Reply {
-  /** Such as `NOERROR` or `NXDOMAIN`. */
-  readonly rcode: string;
-  /** The header's flags as `dig` names them, such as `aa`. */
-  readonly flags: readonly string[];
-  /** The answer section. */
-  readonly answers: readonly DnsRecord[];
-  /** The authority section. */
-  readonly authorities: readonly DnsRecord[];
+export interface Reply extends Message {
   /** The additional section, without OPT and TSIG. */
   readonly additionals: readonly DnsRecord[];
-  /** The options of its OPT record. */
-  readonly options: readonly EdnsOption[];
   /** How it came, which is `tcp` after a truncated reply. */
   readonly transport: Transport;
   /** The whole message, for a decoder such as `dns-packet`. */
   readonly bytes: Uint8Array;
-}
-
-const CLIENT_COOKIE_SIZE = 8;
-
-function subnetOptionOf(text: string): EdnsOption {
-  const network = parseNetwork(text);
-  if (!network) throw new TextError(`${quote(text)} is not a network: write it like 192.0.2.0/24`);
-  return subnetOption({ ...network, scope: 0 });
-}
-
-function optOf(
-  { udpSize = MAX_UDP_SIZE, dnssecOk = false, cookie, clientSubnet, nsid, options = [] }: EdnsOptions,
-): WireRecord {
-  const all = options.map(({ code, data }) => ({ code: parseInteger(String(code), 0xffff), data }));
-  if (nsid) all.push({ code: EDNS_OPTION.NSID, data: new Uint8Array(0) });
-  if (clientSubnet) all.push(subnetOptionOf(clientSubnet));
-  if (cookie) {
-    all.push({
-      code: EDNS_OPTION.COOKIE,
-      data: cookie === true ? crypto.getRandomValues(new Uint8Array(CLIENT_COOKIE_SIZE)) : cookie,
-    });
-  }
-  return optRecord(parseInteger(String(udpSize), 0xffff), dnssecOk, 0, all);
 }
 
 /** An IP address stands for its reverse name, and its type is then PTR by default. */
@@ -97,17 +48,9 @@ export function buildQuery(
 }
 
 export function replyOf(bytes: Uint8Array, transport: Transport): Reply {
-  const { rcode, flags, answer, authority, additional, opt } = readMessage(bytes);
-  return {
-    rcode: rcodeName(rcode),
-    flags: Object.entries(FLAG).filter(([, bit]) => flags & bit).map(([name]) => name.toLowerCase()),
-    answers: answer.map(fromWire),
-    authorities: authority.map(fromWire),
-    additionals: additional.filter(({ type }) => type !== TYPE.TSIG).map(fromWire),
-    options: opt ? readOptions(opt.data) : [],
-    transport,
-    bytes,
-  };
+  const message = readMessage(bytes);
+  const additional = message.additional.filter(({ type }) => type !== TYPE.TSIG);
+  return { ...messageOf({ ...message, additional }), transport, bytes };
 }
 
 export function send(request: Uint8Array, options: ClientOptions): Promise<Reply> {
@@ -124,4 +67,14 @@ export function send(request: Uint8Array, options: ClientOptions): Promise<Reply
  */
 export async function query(name: string, type: string, options: QueryOptions): Promise<Reply> {
   return await send(buildQuery(name, type, options), options);
+}
+
+/**
+ * Sends any message, such as a NOTIFY, in the way of `query`, and gives the reply. One without an id gets a random
+ * one. Bytes, such as those of `signSig0`, are sent as they are.
+ */
+export async function exchangeMessage(message: MessageInit | Uint8Array, options: ClientOptions): Promise<Reply> {
+  if (!isBytes(message)) return await send(encodeMessage({ ...message, id: message.id ?? randomId() }), options);
+  decodeMessage(message);
+  return await send(message, options);
 }

@@ -26,7 +26,7 @@ export interface KeyPair {
 
 /** What kind of key to make. */
 export interface KeyOptions {
-  /** `ECDSAP256SHA256` (the default), `ECDSAP384SHA384`, `ED25519` or `RSASHA256`. */
+  /** `ECDSAP256SHA256` (the default), `ECDSAP384SHA384`, `ED25519`, `RSASHA256` or `RSASHA512`. */
   algorithm?: string;
   /** 257 by default. A key that only signs a zone's data has 256. */
   flags?: number;

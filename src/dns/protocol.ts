@@ -17,6 +17,7 @@ export const QUESTION_TAIL = 4;
 
 export const FLAG = { QR: 0x8000, AA: 0x0400, TC: 0x0200, RD: 0x0100, RA: 0x0080, AD: 0x0020, CD: 0x0010 } as const;
 export const OPCODE_MASK = 0x7800;
+export const OPCODE_SHIFT = 11;
 export const RCODE_MASK = 0x000f;
 
 /** Opcodes as they stand in the flags word. */
@@ -90,7 +91,15 @@ export const EDE = {
   NO_REACHABLE_AUTHORITY: 22,
 } as const;
 
-export const EDNS_OPTION = { NSID: 3, CLIENT_SUBNET: 8, COOKIE: 10, EXTENDED_ERROR: 15 } as const;
+export const EDNS_OPTION = {
+  NSID: 3,
+  CLIENT_SUBNET: 8,
+  EXPIRE: 9,
+  COOKIE: 10,
+  KEEPALIVE: 11,
+  PADDING: 12,
+  EXTENDED_ERROR: 15,
+} as const;
 
 /** The DO bit in the TTL field of an OPT record (RFC 3225). */
 export const DNSSEC_OK = 0x8000;
@@ -120,7 +129,7 @@ export function rcodeName(rcode: number): string {
 }
 
 export function opcodeName(flags: number): string {
-  return nameIn(OPCODE, flags & OPCODE_MASK) ?? `OPCODE${(flags & OPCODE_MASK) >> 11}`;
+  return nameIn(OPCODE, flags & OPCODE_MASK) ?? `OPCODE${(flags & OPCODE_MASK) >> OPCODE_SHIFT}`;
 }
 
 export function className(code: number): string {

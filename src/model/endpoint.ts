@@ -16,6 +16,8 @@ export interface Endpoint {
   readonly path?: string;
   readonly ca?: string;
   readonly serverName?: string;
+  /** For a secondary, the name of the key that signs its NOTIFY. */
+  readonly key?: string;
   /** Not being able to listen here, for want of the address, is no failure. */
   readonly optional?: boolean;
 }

@@ -53,6 +53,7 @@ export type FieldName =
   | "discovery_optional"
   | "emailbx"
   | "endpoint"
+  | "error"
   | "expiration"
   | "expire"
   | "fingerprint"
@@ -67,6 +68,8 @@ export type FieldName =
   | "inception"
   | "ip"
   | "iterations"
+  | "key_data"
+  | "key_size"
   | "key_tag"
   | "labels"
   | "latitude"
@@ -78,11 +81,14 @@ export type FieldName =
   | "matching_type"
   | "minimum_ttl"
   | "mname"
+  | "mode"
   | "next"
   | "node_id"
   | "order"
   | "original_ttl"
   | "os"
+  | "other_data"
+  | "other_size"
   | "params"
   | "port"
   | "precedence"
@@ -187,8 +193,8 @@ export interface ZoneRule extends RuleOptions {
   allow_transfer?: OneOrMore<string>;
   /** Key names and networks that may update the zone. */
   allow_update?: OneOrMore<string>;
-  /** Secondaries to tell of a change. */
-  notify?: OneOrMore<EndpointSpec>;
+  /** Secondaries to tell of a change. With the name of a `key`, the NOTIFY is signed. */
+  notify?: OneOrMore<EndpointSpec | { protocol?: "udp" | "tcp"; ip: string; port?: number; key?: string }>;
   /** Sign the zone. */
   dnssec?: boolean | { algorithm?: string; keys?: OneOrMore<string>; broken?: "expired" | "bogus" | "missing" };
 }
@@ -226,7 +232,6 @@ export type RecordValue =
 
 /** The record types, for the keys of a records map. */
 export type TypeName =
-  | `TYPE${number}`
   | "A"
   | "AAAA"
   | "AFSDB"
@@ -297,6 +302,7 @@ export type TypeName =
   | "SVCB"
   | "TA"
   | "TALINK"
+  | "TKEY"
   | "TLSA"
   | "TXT"
   | "UID"

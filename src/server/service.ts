@@ -119,7 +119,7 @@ class Service implements Controls {
   #notify(hasChanged: (zone: Zone) => boolean): void {
     for (const { zone, action } of this.#closing ? [] : this.#rules.zoned) {
       if (zone && action?.kind === "zone" && action.notify && hasChanged(zone)) {
-        this.#notifier.notify(zone, action.notify);
+        this.#notifier.notify(zone, action.notify, this.#rules.definitions.keys);
       }
     }
   }

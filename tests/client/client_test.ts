@@ -1,9 +1,10 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import * as dns from "../../src/client/mod.ts";
-import { assert, folder, output, run, test } from "../support/harness.ts";
+import { assert, folder, output, ROOT, run, test } from "../support/harness.ts";
 import { certificate, fakeUpstream, nsd, replyTo } from "../support/peers.ts";
+import { RUNTIMES } from "../support/runtimes.ts";
 import { Buffer, question, udpSocket } from "../support/wire.ts";
+import * as dns from "../../src/client/mod.ts";
 
 const ZONE =
   `$TTL 60\n@ SOA ns ops 1 2 3 4 5\n@ NS ns\nns A 10.0.0.1\n*.w MX 1 Mail\n*.w MX 2 b\nsvc HTTPS 1 . alpn=h2\n${
@@ -71,7 +72,7 @@ test("a timeout and a signal each end the wait", async (defer) => {
   }
 });
 
-for (const algorithm of ["ECDSAP256SHA256", "ECDSAP384SHA384", "ED25519", "RSASHA256"]) {
+for (const algorithm of ["ECDSAP256SHA256", "ECDSAP384SHA384", "ED25519", "RSASHA256", "RSASHA512"]) {
   test(`${algorithm}: BIND signs with a key that we made, and we verify what it signed`, async (defer) => {
     const key = await dns.generateKey("app.test", { algorithm });
     const base = `Kapp.test.+${key.record.data.split(" ")[2].padStart(3, "0")}+${
@@ -101,6 +102,26 @@ for (const algorithm of ["ECDSAP256SHA256", "ECDSAP384SHA384", "ED25519", "RSASH
     }
   }, ["dnssec-signzone"]);
 }
+
+test("old zones that ldns signed with SHA-1 verify on every runtime, and nothing signs with it", async (defer) => {
+  const [cwd, files] = [folder(defer, { zone: ZONE }), []];
+  for (
+    const [algorithm, bits] of [["RSASHA1", 1024], ["RSASHA1-NSEC3-SHA1", 2048], ["RSASHA1", 512], ["RSASHA512", 1024]]
+  ) {
+    const base = (await output(["ldns-keygen", "-a", algorithm, "-b", bits, "app.test"], { cwd })).trim();
+    await output(["ldns-signzone", "-o", "app.test", "-f", `${base}.signed`, "zone", base], { cwd });
+    files.push(join(cwd, `${base}.signed`));
+    if (algorithm === "RSASHA512") continue;
+    const [record] = dns.parseZone(readFileSync(join(cwd, `${base}.key`)));
+    const key = { record, privateKey: readFileSync(join(cwd, `${base}.private`), "utf8") };
+    await assert.rejects(dns.signRecords([record], key), /uses SHA-1, and only verifies: use RSASHA256/);
+    await assert.rejects(dns.generateKey("app.test", { algorithm }), /uses SHA-1, and only verifies/);
+  }
+  for (const { name, command, file } of RUNTIMES) {
+    const script = join(ROOT, "tests/client/scripts/verify_zones.mjs");
+    assert.equal(await output([...command, script, file("src/client/mod"), ...files]), "true false\n".repeat(4), name);
+  }
+}, ["ldns-keygen", "ldns-signzone"]);
 
 test("the NSEC3 hash is that of ldns", async () => {
   assert.equal(

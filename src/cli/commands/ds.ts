@@ -1,3 +1,4 @@
+import { recordLine } from "../../client/message/format.ts";
 import { buildQuery } from "../../client/query.ts";
 import { type DnsRecord, fromWire, toWire } from "../../client/records.ts";
 import { dsRecord } from "../../client/signing.ts";
@@ -10,7 +11,6 @@ import { asUsage, type Command, EXIT, type Invocation } from "../command.ts";
 import { configure, dotDirOf, REGISTRY_FLAG } from "../configuration.ts";
 import { runningServer } from "../daemon/state.ts";
 import { say } from "../output.ts";
-import { recordLine } from "../reply_text.ts";
 import { loadRules } from "../rules_source.ts";
 import { askServer, SERVER_FLAGS } from "../running_server.ts";
 

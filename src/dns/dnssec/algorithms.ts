@@ -38,43 +38,50 @@ const ed25519: Algorithm = {
   fromJwk: (jwk) => fromBase64Url(jwk.x!),
 };
 
-/** RFC 5702, with the key layout of RFC 3110. */
-const rsaSha256: Algorithm = {
-  params: {
-    name: "RSASSA-PKCS1-v1_5",
-    hash: "SHA-256",
-    modulusLength: 2048,
-    publicExponent: Uint8Array.from(bigEndian(65537, 3)),
-  },
-  privateLines: {
-    n: "Modulus",
-    e: "PublicExponent",
-    d: "PrivateExponent",
-    p: "Prime1",
-    q: "Prime2",
-    dp: "Exponent1",
-    dq: "Exponent2",
-    qi: "Coefficient",
-  },
-  toJwk(key) {
-    const wire = new WireCursor(key);
-    const exponent = wire.take(wire.integer(1) || wire.integer(2));
-    return { kty: "RSA", e: toBase64Url(exponent), n: toBase64Url(wire.rest()) };
-  },
-  fromJwk(jwk) {
-    const exponent = fromBase64Url(jwk.e!);
-    return concat([[exponent.length], exponent, fromBase64Url(jwk.n!)]);
-  },
-};
+/** RFC 3110, and RFC 5702 for SHA-2. */
+function rsa(hash: string): Algorithm {
+  return {
+    params: {
+      name: "RSASSA-PKCS1-v1_5",
+      hash,
+      modulusLength: 2048,
+      publicExponent: Uint8Array.from(bigEndian(65537, 3)),
+    },
+    privateLines: {
+      n: "Modulus",
+      e: "PublicExponent",
+      d: "PrivateExponent",
+      p: "Prime1",
+      q: "Prime2",
+      dp: "Exponent1",
+      dq: "Exponent2",
+      qi: "Coefficient",
+    },
+    toJwk(key) {
+      const wire = new WireCursor(key);
+      const exponent = wire.take(wire.integer(1) || wire.integer(2));
+      return { kty: "RSA", e: toBase64Url(exponent), n: toBase64Url(wire.rest()) };
+    },
+    fromJwk(jwk) {
+      const exponent = fromBase64Url(jwk.e!);
+      return concat([[exponent.length], exponent, fromBase64Url(jwk.n!)]);
+    },
+  };
+}
 
 export const ALGORITHMS: Readonly<Record<number, Algorithm>> = {
-  8: rsaSha256,
+  5: rsa("SHA-1"),
+  7: rsa("SHA-1"),
+  8: rsa("SHA-256"),
+  10: rsa("SHA-512"),
   13: ecdsa("P-256", "SHA-256"),
   14: ecdsa("P-384", "SHA-384"),
   15: ed25519,
 };
+/** Those that sign. */
 export const ALGORITHM_NAMES: Readonly<Record<number, string>> = {
   8: "RSASHA256",
+  10: "RSASHA512",
   13: "ECDSAP256SHA256",
   14: "ECDSAP384SHA384",
   15: "ED25519",
@@ -84,8 +91,12 @@ export const DEFAULT_ALGORITHM = 13;
 export function parseAlgorithm(text: string): number {
   const found = Object.entries(ALGORITHM_NAMES).find((entry) => entry.includes(text.toUpperCase()));
   if (!found) {
+    // RFC 8624 section 3.1.
+    const isRetired = /^[57]$|RSASHA1/i.test(text);
     throw new TextError(
-      `${quote(text)} is not a supported algorithm: use ${Object.values(ALGORITHM_NAMES).join(", ")}`,
+      `${quote(text)} ${isRetired ? "uses SHA-1, and only verifies" : "is not a supported algorithm"}: use ${
+        Object.values(ALGORITHM_NAMES).join(", ")
+      }`,
     );
   }
   return Number(found[0]);

@@ -57,7 +57,7 @@ export function encodeTokens(
   const row = RECORD_TYPES.get(type);
   let field = "data";
   try {
-    if (!isDataType(type)) throw new TextError("no record has this type: use one such as A or TXT");
+    if (!row && !isDataType(type)) throw new TextError("no record has this type: use one such as A or TXT");
     const parts: ArrayLike<number>[] = [];
     if (tokens[0]?.text === "\\#" && !tokens[0].quoted) parts.push(parseGeneric(type, text));
     else if (!row) throw new TextError('this type has no text form: write "\\# length hex"');

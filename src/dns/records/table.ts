@@ -33,6 +33,7 @@ import {
 import { hostIdentity, location, nsapAddress, prefixes } from "./rare_kinds.ts";
 import { serviceParams } from "./service_params.ts";
 import { services } from "./services.ts";
+import { keyError, sizedBase64 } from "./tkey_kinds.ts";
 
 const recordType: Kind = {
   size: 2,
@@ -176,6 +177,15 @@ const ROWS: [string, number, Record<string, Kind>, Names?][] = [
   ["LP", 107, PREFERRED_HOST],
   ["EUI48", 108, { address: hexGroups(6, 1, "-") }],
   ["EUI64", 109, { address: hexGroups(8, 1, "-") }],
+  ["TKEY", 249, {
+    algorithm: name,
+    inception: u32,
+    expiration: u32,
+    mode: u16,
+    error: keyError,
+    "key_size key_data=": sizedBase64,
+    "other_size=0 other_data=": sizedBase64,
+  }],
   ["URI", 256, { priority: u16, weight: u16, target: tail }],
   ["CAA", 257, { flags: u8, tag: word(/^[a-z0-9]+$/i, "letters and digits, such as issue"), value: tail }],
   ["AVC", 258, { txt: strings }],
@@ -190,7 +200,7 @@ const ROWS: [string, number, Record<string, Kind>, Names?][] = [
 export const ONCE_UNKNOWN: readonly number[] = [22, 45, 66, 67, 68, 260, 261, 262];
 
 /** Types that have a name but no text form of their own. */
-const BARE = { NULL: 10, OPT: 41, TKEY: 249, TSIG: 250, IXFR: 251, AXFR: 252, MAILB: 253, MAILA: 254, ANY: 255 };
+const BARE = { NULL: 10, OPT: 41, TSIG: 250, IXFR: 251, AXFR: 252, MAILB: 253, MAILA: 254, ANY: 255 };
 
 export interface NamedField {
   readonly name: string;
@@ -211,10 +221,10 @@ export interface RecordType {
   readonly layout: readonly NonNullable<Kind["size"]>[];
 }
 
-export const RECORD_TYPES: ReadonlyMap<number, RecordType> = new Map(ROWS.map(([name, code, row, names]) => {
+function recordTypeOf([name, code, row, names]: typeof ROWS[number]): RecordType {
   const entries = Object.entries(row);
   const sizes = entries.map(([, kind]) => kind.size!);
-  return [code, {
+  return {
     name,
     code,
     names,
@@ -223,14 +233,31 @@ export const RECORD_TYPES: ReadonlyMap<number, RecordType> = new Map(ROWS.map(([
       key.split(" ").map((part) => ({ name: part.split("=")[0], kind, otherwise: part.split("=")[1] }))
     ),
     layout: sizes.slice(0, sizes.lastIndexOf("name") + 1),
-  }];
-}));
+  };
+}
 
-export const TYPE_CODES: Readonly<Record<string, number>> = {
+const rowsByCode = new Map(ROWS.map((row) => [row[1], recordTypeOf(row)]));
+export const RECORD_TYPES: ReadonlyMap<number, RecordType> = rowsByCode;
+
+const codesByName: Record<string, number> = {
   ...Object.fromEntries(ROWS.map(([name, code]) => [name, code])),
   ...BARE,
 };
+export const TYPE_CODES: Readonly<Record<string, number>> = codesByName;
 const TYPE_NAMES = new Map(Object.entries(TYPE_CODES).map(([name, code]) => [code, name]));
+
+/** To everyone else a private type is opaque, so the names in its data are never touched (RFC 3597 section 4). */
+export function addType(name: string, code: number, row: Record<string, Kind>): void {
+  rowsByCode.set(code, { ...recordTypeOf([name, code, row]), layout: [] });
+  codesByName[name] = code;
+  TYPE_NAMES.set(code, name);
+}
+
+export function removeType(code: number): void {
+  rowsByCode.delete(code);
+  delete codesByName[typeName(code)];
+  TYPE_NAMES.delete(code);
+}
 
 export function typeName(code: number): string {
   return TYPE_NAMES.get(code) ?? `TYPE${code}`;

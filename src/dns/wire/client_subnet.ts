@@ -2,7 +2,7 @@
 import { type Network, prefixMask, printIp } from "../address.ts";
 import { bigEndian, concat, readU16 } from "../bytes.ts";
 import { EDNS_OPTION } from "../protocol.ts";
-import type { EdnsOption } from "./message.ts";
+import type { RawOption } from "./message.ts";
 import { WireError } from "./wire_error.ts";
 
 export interface ClientSubnet extends Network {
@@ -27,7 +27,7 @@ export function readSubnet(data: Uint8Array): ClientSubnet {
   return { bytes: Array.from({ length: size }, (_, i) => address[i] ?? 0), prefix, scope };
 }
 
-export function subnetOption({ bytes, prefix, scope }: ClientSubnet): EdnsOption {
+export function subnetOption({ bytes, prefix, scope }: ClientSubnet): RawOption {
   const address = bytes.slice(0, Math.ceil(prefix / 8)).map((byte, i) => byte & prefixMask(prefix, i));
   const family = bigEndian(ADDRESS_SIZES.indexOf(bytes.length), 2);
   return { code: EDNS_OPTION.CLIENT_SUBNET, data: concat([family, [prefix, scope], address]) };

@@ -32,6 +32,8 @@ export interface Message extends Sections {
   readonly opt?: WireRecord;
   /** Where the last record starts. A signature covers the bytes before it. */
   readonly lastRecordAt: number;
+  /** Where the last record ends. */
+  readonly end: number;
 }
 
 export function readQuestion(bytes: Uint8Array, at: number): Question & { end: number } {
@@ -40,43 +42,51 @@ export function readQuestion(bytes: Uint8Array, at: number): Question & { end: n
   return { name, type: readU16(bytes, end), class: readU16(bytes, end + 2), end: end + QUESTION_TAIL };
 }
 
-export function readMessage(bytes: Uint8Array): Message {
-  if (bytes.length < HEADER.size) throw new WireError("it is shorter than a header");
+/** A `WireError` from here has an offset, and so has one that `check` throws for a record. */
+export function readMessage(bytes: Uint8Array, check?: (record: WireRecord, section: Section) => void): Message {
+  if (bytes.length < HEADER.size) throw new WireError("it is shorter than a header", 0);
+  /** The start of the part that is being read. */
   let at: number = HEADER.size;
   let lastRecordAt = at;
-  const questions: Question[] = [];
-  for (let left = readU16(bytes, HEADER.questions); left > 0; left--) {
-    const question = readQuestion(bytes, at);
-    questions.push(question);
-    at = question.end;
-  }
   let opt: WireRecord | undefined;
-  const readSection = (countAt: number): WireRecord[] => {
+  const readSection = (section: Section, countAt: number): WireRecord[] => {
     const records: WireRecord[] = [];
     for (let left = readU16(bytes, countAt); left > 0; left--) {
-      const { name, end } = readName(bytes, lastRecordAt = at);
-      at = end + RECORD.data + readU16(bytes, end + RECORD.length);
-      if (at > bytes.length) throw new WireError("a record ends too early");
-      const type = readU16(bytes, end + RECORD.type);
-      const data = expandData(type, bytes, end + RECORD.data, at);
+      const { name, end: head } = readName(bytes, lastRecordAt = at);
+      const end = head + RECORD.data + readU16(bytes, head + RECORD.length);
+      if (end > bytes.length) throw new WireError("a record ends too early");
+      const type = readU16(bytes, head + RECORD.type);
       const record = {
         name,
         type,
-        class: readU16(bytes, end + RECORD.class),
-        ttl: readU32(bytes, end + RECORD.ttl),
-        data,
+        class: readU16(bytes, head + RECORD.class),
+        ttl: readU32(bytes, head + RECORD.ttl),
+        data: expandData(type, bytes, at = head + RECORD.data, end),
       };
+      check?.(record, section);
+      at = end;
       if (type === TYPE.OPT) opt = record;
       else records.push(record);
     }
     return records;
   };
-  const answer = readSection(HEADER.answers);
-  const authority = readSection(HEADER.authorities);
-  const additional = readSection(HEADER.additionals);
-  const flags = readU16(bytes, HEADER.flags);
-  const rcode = (flags & RCODE_MASK) | (opt ? (opt.ttl >>> 24) << 4 : 0);
-  return { id: readU16(bytes, HEADER.id), flags, rcode, questions, answer, authority, additional, opt, lastRecordAt };
+  try {
+    const questions: Question[] = [];
+    for (let left = readU16(bytes, HEADER.questions); left > 0; left--) {
+      const question = readQuestion(bytes, at);
+      questions.push(question);
+      at = question.end;
+    }
+    const answer = readSection("answer", HEADER.answers);
+    const authority = readSection("authority", HEADER.authorities);
+    const additional = readSection("additional", HEADER.additionals);
+    const [id, flags] = [readU16(bytes, HEADER.id), readU16(bytes, HEADER.flags)];
+    const rcode = (flags & RCODE_MASK) | (opt ? (opt.ttl >>> 24) << 4 : 0);
+    return { id, flags, rcode, questions, answer, authority, additional, opt, lastRecordAt, end: at };
+  } catch (error) {
+    if (error instanceof WireError) error.offset = at;
+    throw error;
+  }
 }
 
 /** Undefined for bytes that are no message. */
@@ -90,10 +100,8 @@ export function tryReadMessage(bytes: Uint8Array): Message | undefined {
 }
 
 /** An option in an OPT record (RFC 6891 section 6.1.2). */
-export interface EdnsOption {
-  /** The option's number. */
+export interface RawOption {
   readonly code: number;
-  /** Its bytes. */
   readonly data: Uint8Array;
 }
 
@@ -103,7 +111,7 @@ export function optRecord(
   udpSize: number,
   dnssecOk: boolean,
   rcode = 0,
-  options: readonly EdnsOption[] = [],
+  options: readonly RawOption[] = [],
 ): WireRecord {
   const data = options.length === 0
     ? NO_OPTIONS
@@ -111,7 +119,7 @@ export function optRecord(
   return { name: "", type: TYPE.OPT, class: udpSize, ttl: (rcode >> 4) * 2 ** 24 + (dnssecOk ? DNSSEC_OK : 0), data };
 }
 
-export function readOptions(data: Uint8Array): EdnsOption[] {
+export function readOptions(data: Uint8Array): RawOption[] {
   const wire = new WireCursor(data);
   return wire.each(() => ({ code: wire.integer(2), data: wire.counted(2) }));
 }
@@ -125,7 +133,7 @@ export interface ExtendedError {
 /** Short enough that the longest question and the error fit 512 bytes. */
 const LONGEST_ERROR = 200;
 
-export function extendedErrorOption({ code, text }: ExtendedError): EdnsOption {
+export function extendedErrorOption({ code, text }: ExtendedError): RawOption {
   const ascii = text.replace(/[^ -~]/g, "?").slice(0, LONGEST_ERROR);
   return { code: EDNS_OPTION.EXTENDED_ERROR, data: concat([bigEndian(code, 2), utf8(ascii)]) };
 }

@@ -1,4 +1,5 @@
 /** Endpoints in their URL, list and mapping forms, alone or in a list. */
+import { parseName } from "../../dns/name.ts";
 import {
   buildEndpoint,
   type Endpoint,
@@ -9,8 +10,10 @@ import {
   type Use,
 } from "../../model/endpoint.ts";
 import { keyword } from "../../text/choice.ts";
+import { quote, TextError } from "../../text/errors.ts";
+import { suggest } from "../../text/suggest.ts";
 import type { Reader } from "../tree/reader.ts";
-import { isNull, itemsOf, type Tree } from "../tree/tree.ts";
+import { isNull, itemsOf, type Tree, valueAt } from "../tree/tree.ts";
 
 /** A file may leave a value null for its default, as the gem's do. Code leaves the key out. */
 function isLeftToDefault(tree: Tree): boolean {
@@ -22,13 +25,13 @@ function isListForm(tree: Tree): boolean {
   return first?.kind === "scalar" && TRANSPORTS.some((protocol) => protocol === keyword(first.text));
 }
 
-function readEndpoint(reader: Reader, tree: Tree, label: string, use: Use): Endpoint | undefined {
+function readEndpoint(reader: Reader, tree: Tree, label: string, use: Use, more: "key"[] = []): Endpoint | undefined {
   if (tree.kind !== "list" && tree.kind !== "map") {
     return reader.parsed(tree, label, (text) => parseEndpoint(text, use));
   }
   const before = reader.problems.count;
   const fields = tree.kind === "map"
-    ? reader.fields(tree, ["protocol", "ip", "port", "path", "ca", "server_name"])
+    ? reader.fields(tree, ["protocol", "ip", "port", "path", "ca", "server_name", ...more])
     : { protocol: tree.items[0], ip: tree.items[1], port: tree.items[2] };
   if (!fields.ip || (tree.kind === "list" && tree.items.length > 3)) {
     return reader.fail(tree, `${label} needs a protocol, an ip and a port: write it like ["udp", "127.0.0.1", 15353]`);
@@ -60,6 +63,18 @@ export function readEndpoints(reader: Reader, tree: Tree, label: string, use: Us
     reader.fail(tree, `${label} is empty: name an endpoint such as 127.0.0.1:15353`);
   }
   return trees.flatMap((item) => readEndpoint(reader, item, label, use) ?? []);
+}
+
+export function readSecondaries(reader: Reader, tree: Tree, keyNames: readonly string[]): Endpoint[] {
+  return endpointTrees(tree).flatMap((item) => {
+    const endpoint = readEndpoint(reader, item, "notify", "upstream", ["key"]);
+    const key = reader.parsed(valueAt(item, "key"), "key", (text) => {
+      const name = parseName(text).toLowerCase();
+      if (keyNames.includes(name)) return name;
+      throw new TextError(`${quote(text)} is not a key: ${suggest(name, keyNames, 'add it under "keys"')}`);
+    });
+    return endpoint ? { ...endpoint, key } : [];
+  });
 }
 
 /** Endpoints mixed with `system`. The word `none` gives an empty list. */

@@ -20,7 +20,7 @@ import { cleanText, readNamedFile } from "../../text/text_file.ts";
 import { checkZone } from "../records/zone_check.ts";
 import type { Fields, Reader } from "../tree/reader.ts";
 import { itemsOf, type Mapping, type Tree } from "../tree/tree.ts";
-import { readEndpoints } from "./endpoint_list.ts";
+import { readSecondaries } from "./endpoint_list.ts";
 import { EXTRA_KEYS, readExtras } from "./extras.ts";
 
 export const ZONE_KEYS = [
@@ -124,7 +124,7 @@ export function readZoneRule(reader: Reader, map: Mapping, keyNames: readonly st
   const options = {
     allowTransfer: readAccess(reader, fields.allow_transfer, "allow_transfer", keyNames),
     allowUpdate: readAccess(reader, fields.allow_update, "allow_update", keyNames),
-    notify: fields.notify && readEndpoints(reader, fields.notify, "notify", "upstream"),
+    notify: fields.notify && readSecondaries(reader, fields.notify, keyNames),
   };
   if (options.notify?.some(isEncrypted)) {
     reader.fail(fields.notify!, "notify goes over UDP or TCP: write it like 127.0.0.1:15354");

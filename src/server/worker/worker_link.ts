@@ -1,5 +1,6 @@
 /** Both ends of a server that runs in a Worker. The functions of rules stay with the caller, and are called back. */
 import { copy } from "../../dns/bytes.ts";
+import { replaceTypes, watchTypes } from "../../dns/records/private_types.ts";
 import type { Call, RuleDefinition } from "../../model/definitions.ts";
 import { type Port, startWorker, type WorkerProgram } from "../../runtime/workers.ts";
 import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "../controls.ts";
@@ -47,6 +48,7 @@ export function serveCaller(port: Port, adminApi: AdminApi): void {
 
   const rpc = new Rpc(port, (method, args: never[]) => {
     if (method === "start") return start(args[0], args[1]);
+    if (method === "types") return replaceTypes(args[0]);
     if (method === "use") return controls.use(swapCallbacks(args[0], callBack));
     return (controls[method as keyof Controls] as (...args: never[]) => unknown)(...args);
   });
@@ -65,9 +67,12 @@ export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: H
     return method === "warning" ? hooks.onWarning?.(args[0]) : end(args[0] && reviveError(args[0]));
   });
 
+  const unwatchTypes = watchTypes((types) => rpc.tell("types", types));
+
   /** What can still be asked of a closed server is fetched before its Worker ends. */
   let remains: Remains | undefined;
   const closed = ended.then(async (error) => {
+    unwatchTypes();
     if (!error) remains = await fetchRemains(rpc, plan).catch(() => undefined);
     rpc.break(error ?? new ServerError("The server is closed"));
     await worker.terminate();

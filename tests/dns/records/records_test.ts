@@ -24,7 +24,7 @@ const VECTORS = readFileSync(new URL("record-vectors.tsv", import.meta.url), "ut
     "20",
     '"150862" "004"',
     "0631353038363203303034",
-  ]]);
+  ], ["TKEY", "249", "a. 1 2 3 BADKEY 1 AQ== 0", "0161000000000100000002000300110001010000"]]);
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
 
 test("every vector goes from text to wire, and from wire to text that gives the same wire", () => {
@@ -40,7 +40,7 @@ test("every vector goes from text to wire, and from wire to text that gives the 
 
 test("every vector is served under respond, and what dig prints of it reads back the same", async (defer) => {
   // BIND refuses a reply with one of these, whose made-up keys are not valid for their algorithm or class.
-  const vectors = VECTORS.filter(([type]) => !["SIG", "RRSIG", "NSEC3", "KEY"].includes(type));
+  const vectors = VECTORS.filter(([type]) => !["SIG", "RRSIG", "NSEC3", "KEY", "TKEY"].includes(type));
   const { port } = await server(
     defer,
     vectors.map(([type, , data], i) => ({ match: `v${i}.test`, resource_class: type, respond: { data } })),

@@ -126,7 +126,10 @@ export const schema: Schema = {
         text: about("The zone's records, in place of a file.", text),
         allow_transfer: about("Key names and networks.", oneOrMore(text)),
         allow_update: about("Key names and networks.", oneOrMore(text)),
-        notify: ref("endpoints"),
+        notify: oneOrMore(either(
+          ref("endpoints"),
+          object({ protocol: word(["udp", "tcp"]), ip: text, port: integer(1, 65535), key: text }, ["ip"]),
+        )),
         dnssec: either(
           { type: "boolean" },
           object({

@@ -48,14 +48,14 @@ async function assertVerifies(defer, port) {
   assert.match(await output(["ldns-verify-zone", "-k", "ds", "zone"], { cwd }), /verified and complete/);
 }
 
-for (const algorithm of [undefined, "ECDSAP384SHA384", "ED25519", "RSASHA256"]) {
+for (const algorithm of [undefined, "ECDSAP384SHA384", "ED25519", "RSASHA256", "RSASHA512"]) {
   test(
     `ldns-verify-zone accepts the zone signed with ${algorithm ?? "the default algorithm"}, also after updates`,
     async (defer) => {
       const { port } = await server(defer, zone({ algorithm }));
       assert.equal(
         (await anchorOf(port)).split(" ")[1],
-        { ECDSAP384SHA384: "14", ED25519: "15", RSASHA256: "8" }[algorithm] ?? "13",
+        { ECDSAP384SHA384: "14", ED25519: "15", RSASHA256: "8", RSASHA512: "10" }[algorithm] ?? "13",
       );
       await assertVerifies(defer, port);
       const changes = {

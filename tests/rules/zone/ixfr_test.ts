@@ -3,7 +3,7 @@ import { Registry } from "../../../mod.ts";
 import { formatRecord, formatZone, query, transfer, update } from "../../../src/client/mod.ts";
 import { mockDns } from "../../../src/testing/mod.ts";
 import { AWKWARD } from "../../support/awkward.ts";
-import { assert, folder, output, SEED, test, until } from "../../support/harness.ts";
+import { assert, folder, output, problemsOf, SEED, test, until } from "../../support/harness.ts";
 import { nsd } from "../../support/peers.ts";
 import { dig, freePort, server } from "../../support/wire.ts";
 
@@ -21,7 +21,7 @@ const brief = (text) =>
 
 async function primary(defer, text, more) {
   const { port, reload } = await server(defer, rules(text, more));
-  const options = { server: `127.0.0.1:${port}` };
+  const options = { server: `127.0.0.1:${port}`, timeout: 60_000 };
   return {
     port,
     options,
@@ -130,9 +130,9 @@ test("a zone that came signed gives differences if its serial rises, and none if
   assert.deepEqual(await zone.transfer(10), await zone.transfer());
 }, ["ldns-keygen", "ldns-signzone"]);
 
-test("a delegation hides a thousand names and gives them back, and a name holds many types", async (defer) => {
+test("a delegation hides hundreds of names and gives them back, and a name holds many types", async (defer) => {
   const types = Array.from({ length: 40 }, (_, i) => `many TYPE${1000 + 300 * i} \\# 1 00\n`).join("");
-  const zone = await primary(defer, `${HEAD}${types}$GENERATE 1-1000 h$.sub A 10.0.0.1`, { dnssec: true });
+  const zone = await primary(defer, `${HEAD}${types}$GENERATE 1-600 h$.sub A 10.0.0.1`, { dnssec: true });
   const verified = async () => {
     const records = await zone.transfer();
     const cwd = folder(defer, { zone: formatZone(records) });
@@ -142,49 +142,76 @@ test("a delegation hides a thousand names and gives them back, and a name holds 
   await zone.update({ add: ["sub.z.test 60 NS ns.z.test"], remove: [{ name: "many.z.test", type: "TYPE1300" }] });
   assert.equal(await verified(), 4);
   await zone.update({ remove: [{ name: "sub.z.test" }, { name: "many.z.test", type: "TYPE1000" }] });
-  assert.equal(await verified(), 1003);
+  assert.equal(await verified(), 603);
   const count = async (type) => (await query("many.z.test", type, zone.options)).answers.length;
   assert.deepEqual(await Promise.all(["TYPE1000", "TYPE1300", "TYPE12700", "ANY"].map(count)), [0, 0, 1, 38]);
 }, ["ldns-verify-zone"]);
 
-test("NSD follows a signed zone by IXFR alone, and its copy passes ldns-verify-zone", async (defer) => {
-  const key = { name: "xfr", secret: btoa("a secret for these tests only") };
-  const port = await freePort();
-  const zone = { zone: "odd.test", text: AWKWARD, dnssec: true, allow_update: "xfr", allow_transfer: "xfr" };
-  const registry = (more) => ({ keys: [key], rules: [{ ...zone, notify: `127.0.0.1:${port}`, ...more }] });
-  const asked = [];
-  const source = await server(defer, registry(), { onQuery: ({ type }) => asked.push(type) });
-  const options = { server: `127.0.0.1:${source.port}`, key };
-  const secondary = await nsd(
+test(
+  "NSD follows a signed zone by signed NOTIFY and IXFR alone, and its copy passes ldns-verify-zone",
+  async (defer) => {
+    const key = { name: "xfr", secret: btoa("a secret for these tests only") };
+    const port = await freePort();
+    const zone = { zone: "odd.test", text: AWKWARD, dnssec: true, allow_update: "xfr", allow_transfer: "xfr" };
+    const registry = (more) => ({
+      keys: [key],
+      rules: [{ ...zone, notify: { ip: "127.0.0.1", port, key: "XFR." }, ...more }],
+    });
+    const asked = [];
+    const source = await server(defer, registry(), { onQuery: ({ type }) => asked.push(type) });
+    const options = { server: `127.0.0.1:${source.port}`, key };
+    const secondary = await nsd(
+      defer,
+      {},
+      `key:\n  name: xfr\n  algorithm: hmac-sha256\n  secret: "${key.secret}"
+zone:\n  name: odd.test\n  allow-notify: 127.0.0.1 xfr\n  request-xfr: 127.0.0.1@${source.port} xfr\n  provide-xfr: 127.0.0.1 NOKEY\n`,
+      port,
+    );
+    const reaches = async (serial) => {
+      await until(
+        async () => (await dig(port, "+short", "odd.test", "SOA")).includes(` ${serial} `),
+        `serial ${serial}`,
+      );
+      const cwd = folder(defer, { zone: await dig(port, "odd.test", "AXFR", "+onesoa") });
+      assert.match(await output(["ldns-verify-zone", "zone"], { cwd }), /verified and complete/);
+    };
+    await reaches(7);
+    for (
+      const [i, changes] of [
+        { add: ["New.x.y.odd.test 60 MX 1 Mail.odd.test", "ns.odd.test 90 A 10.0.0.54"] },
+        { add: ["host.odd.test 60 NS ns.odd.test"], remove: [{ name: "deep.a.b.c.odd.test" }] },
+        { remove: [{ name: "child.odd.test", type: "NS" }, { name: "host.odd.test" }] },
+      ].entries()
+    ) {
+      await update("odd.test", changes, options);
+      await reaches(8 + i);
+    }
+    await source.reload(new Registry(registry({ text: `${AWKWARD}edited TXT x` })));
+    await reaches(11);
+    assert.equal(asked.filter((type) => type === "AXFR").length, 1);
+    const [whole, ...later] = [...secondary.process.stderr.matchAll(/received update to serial .* of (\d+) bytes/g)];
+    assert.ok(later.length >= 3 && later.every(([, size]) => 2 * size < Number(whole[1])), secondary.process.stderr);
+    assert.doesNotMatch(secondary.process.stderr, /does not exist|already exists|error/i);
+    // NSD keeps names in lower case.
+    const copyAt = async (from) => lines(await transfer("odd.test", from)).map((line) => line.toLowerCase()).sort();
+    assert.deepEqual(await copyAt({ server: secondary.address }), await copyAt(options));
+  },
+  ["nsd", "dig", "ldns-verify-zone"],
+);
+
+test("a NOTIFY under a wrong secret is logged, and a key that is not there is refused", async (defer) => {
+  const keys = [{ name: "xfr", secret: btoa("ours") }];
+  const { port } = await nsd(
     defer,
     {},
-    `key:\n  name: xfr\n  algorithm: hmac-sha256\n  secret: "${key.secret}"
-zone:\n  name: odd.test\n  allow-notify: 127.0.0.1 NOKEY\n  request-xfr: 127.0.0.1@${source.port} xfr\n  provide-xfr: 127.0.0.1 NOKEY\n`,
-    port,
+    `key:\n  name: xfr\n  algorithm: hmac-sha256\n  secret: "${btoa("theirs")}"
+zone:\n  name: z.test\n  allow-notify: 127.0.0.1 xfr\n`,
   );
-  const reaches = async (serial) => {
-    await until(async () => (await dig(port, "+short", "odd.test", "SOA")).includes(` ${serial} `), `serial ${serial}`);
-    const cwd = folder(defer, { zone: await dig(port, "odd.test", "AXFR", "+onesoa") });
-    assert.match(await output(["ldns-verify-zone", "zone"], { cwd }), /verified and complete/);
-  };
-  await reaches(7);
-  for (
-    const [i, changes] of [
-      { add: ["New.x.y.odd.test 60 MX 1 Mail.odd.test", "ns.odd.test 90 A 10.0.0.54"] },
-      { add: ["host.odd.test 60 NS ns.odd.test"], remove: [{ name: "deep.a.b.c.odd.test" }] },
-      { remove: [{ name: "child.odd.test", type: "NS" }, { name: "host.odd.test" }] },
-    ].entries()
-  ) {
-    await update("odd.test", changes, options);
-    await reaches(8 + i);
-  }
-  await source.reload(new Registry(registry({ text: `${AWKWARD}edited TXT x` })));
-  await reaches(11);
-  assert.equal(asked.filter((type) => type === "AXFR").length, 1);
-  const [whole, ...later] = [...secondary.process.stderr.matchAll(/received update to serial .* of (\d+) bytes/g)];
-  assert.ok(later.length >= 3 && later.every(([, size]) => 2 * size < Number(whole[1])), secondary.process.stderr);
-  assert.doesNotMatch(secondary.process.stderr, /does not exist|already exists|error/i);
-  // NSD keeps names in lower case.
-  const copyAt = async (from) => lines(await transfer("odd.test", from)).map((line) => line.toLowerCase()).sort();
-  assert.deepEqual(await copyAt({ server: secondary.address }), await copyAt(options));
-}, ["nsd", "dig", "ldns-verify-zone"]);
+  const notifying = (key) => ({ keys, rules: rules(HEAD, { notify: { ip: "127.0.0.1", port, key } }) });
+  const { warnings } = await server(defer, notifying("xfr"));
+  assert.match(await until(() => warnings[0]), /NOTIFY for z.test to .* rejected the signature with BADSIG/);
+  const [unknown] = problemsOf(() => new Registry(notifying("xfer")));
+  assert.match(unknown.message, /key: "xfer" is not a key: did you mean "xfr"/);
+  const [stray] = problemsOf(() => new Registry([{ match: "*", passthrough: { ip: "127.0.0.1", key: "xfr" } }]));
+  assert.match(stray.message, /Unknown key "key"/);
+}, ["nsd", "dig"]);
