@@ -45,7 +45,15 @@ function isMostlyHosts(text: string): boolean {
   return lead > 0;
 }
 
+/** The output of `aws route53 list-resource-record-sets`: whole, as its bare list, or in YAML. */
+export function isRoute53Listing(text: string): boolean {
+  const start = text.slice(0, 2000);
+  return /^ResourceRecordSets:/m.test(start) ||
+    (/^\s*[{[]/.test(start) && /"(ResourceRecord(Set)?s|AliasTarget)"\s*:/.test(start));
+}
+
 export function kindOf(text: string): Kind | "comments" {
+  if (isRoute53Listing(text)) return "zone";
   const [first] = text.matchAll(LINE);
   // A file with nothing at all may be one that an editor is about to write, and is left for YAML to refuse.
   if (!first) return text.includes("#") ? "comments" : "yaml";

@@ -67,10 +67,21 @@ export interface Signing {
   readonly broken?: "expired" | "bogus" | "missing";
 }
 
+/** A name that answers one type with its target's records, as a provider's ALIAS does. Names are in lower case. */
+export interface FlatAlias {
+  readonly name: string;
+  readonly type: number;
+  readonly target: string;
+  /** The most that its records get. */
+  readonly ttl: number;
+}
+
 export interface ZoneDefinition {
   readonly kind: "zone";
   readonly origin: string;
   readonly records: readonly WireRecord[];
+  /** Undefined if there is none. */
+  readonly aliases?: readonly FlatAlias[];
   readonly allowTransfer?: Access;
   readonly allowUpdate?: Access;
   readonly notify?: readonly Endpoint[];

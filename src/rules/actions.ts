@@ -1,7 +1,7 @@
 /** What each action does once its rule has been picked, and what happens when none was. */
 import { isBytes } from "../dns/bytes.ts";
 import { isWithin } from "../dns/name.ts";
-import { EDE, FLAG, isTransfer, RCODE, rcodeName } from "../dns/protocol.ts";
+import { EDE, FLAG, isTransfer, RCODE, rcodeName, TYPE } from "../dns/protocol.ts";
 import { askedName } from "../dns/wire/query.ts";
 import { type Answer, failure, makeAnswer } from "../dns/wire/reply.ts";
 import type { Action, Respond } from "../model/definitions.ts";
@@ -13,10 +13,10 @@ import { after, all, type Eventually } from "./eventually.ts";
 import { hidesAnswer } from "./faults.ts";
 import { cutAtOverride, isOwned } from "./overrides.ts";
 import { reordered } from "./record_order.ts";
-import { broken, callOf, type Step, type Walk } from "./walk.ts";
+import { broken, callOf, MAX_ALIASES, type Redirect, type Step, type Walk } from "./walk.ts";
+import { withAliasesFilled } from "./zone/flatten.ts";
 import { transferZone, updateZone } from "./zone/requests.ts";
 
-const MAX_ALIASES = 16;
 const EMPTY = makeAnswer({});
 
 type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
@@ -40,7 +40,9 @@ function carryOut(walk: Walk, rule: CompiledRule, step: Step, type: number): Eve
       case "fail":
         return fail(walk, rule, action.rcode, step);
       case "zone":
-        return serveZone(walk, rule, action, step);
+        return action.aliases && !walk.isUpdate
+          ? withAliasesFilled(walk, rule, action, step, serveZone)
+          : serveZone(walk, rule, action, step);
       case "passthrough":
         return passThrough(walk, rule, action, step);
       case "append_question":
@@ -62,9 +64,10 @@ export function answerUnmatched(walk: Walk, step: Step): Eventually<Answer> {
   }
   const isLocal = localZoneOf(walk, name) !== undefined;
   if (isLocal || !walk.outside.hasResolver) {
-    if (walk.rules.exists(name, walk)) return deny(walk, RCODE.NOERROR, name);
-    // Without a resolver, nothing is known of an alias's target elsewhere.
-    return isLocal || aliases.length === 0 ? deny(walk, RCODE.NXDOMAIN, name) : EMPTY;
+    // Without a resolver, nothing is known of an alias's target elsewhere, even one that has our names below it.
+    const isKnown = isLocal || aliases.length === 0 ||
+      walk.rules.answers(name, walk);
+    return isKnown ? deny(walk, walk.rules.exists(name, walk) ? RCODE.NOERROR : RCODE.NXDOMAIN, name) : EMPTY;
   }
   if (isOwned(walk, name, type)) return deny(walk, RCODE.NOERROR, name);
   return after(walk.outside.forward(walk, name, type), (answer) => {
@@ -157,7 +160,21 @@ function relay(walk: Walk, answer: Answer, { name, defaults }: Step, order?: num
 /** `plain` is the answer before the defaults of `append_question` moved or renamed its records. */
 function followAlias(walk: Walk, answer: Answer, plain: Answer, rule: CompiledRule, step: Step): Eventually<Answer> {
   const target = openAlias(plain, step.name, step.type);
-  return target === undefined ? answer : goOnAt(walk, target, answer, { ...step, used: [...step.used, rule] });
+  if (target === undefined) return answer;
+  const redirects = redirectsAfter(plain, step);
+  if (redirects?.some((redirect) => leadsBack(redirect, target.toLowerCase()))) return answer;
+  return goOnAt(walk, target, answer, { ...step, used: [...step.used, rule], redirects });
+}
+
+function redirectsAfter({ answer: [first] }: Answer, { name, redirects = [] }: Step): Redirect[] | undefined {
+  if (first.type !== TYPE.DNAME) return undefined;
+  const owner = first.name.toLowerCase();
+  return [...redirects, { owner, prefix: name.slice(0, name.length - owner.length) }];
+}
+
+/** The same labels are under the same DNAME again, so it would apply without end (RFC 6672 section 2.2). */
+function leadsBack({ owner, prefix }: Redirect, name: string): boolean {
+  return name.startsWith(prefix) && isWithin(name.slice(prefix.length), owner);
 }
 
 /** Adds what the rules say of `target` to an answer whose aliases end there. */

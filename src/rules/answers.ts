@@ -50,7 +50,9 @@ function endOfAliases(answer: readonly WireRecord[], name: string, type: number)
 
 /** An alias, and what its target gave. If the target failed, the chain goes back as far as it got. */
 export function chained(head: Answer, target: string, tail: Answer): Answer {
-  if (tail.rcode !== RCODE.NOERROR && tail.rcode !== RCODE.NXDOMAIN) return head;
+  // A DNAME that makes a name too long is an answer, and no failure (RFC 6672 section 2.2).
+  const overflows = tail.rcode === RCODE.YXDOMAIN && tail.answer.length > 0;
+  if (tail.rcode !== RCODE.NOERROR && tail.rcode !== RCODE.NXDOMAIN && !overflows) return head;
   const [answer, authority, additional] = SECTIONS.map((section) =>
     withoutRepeats([...head[section], ...owned(tail[section], target)])
   );

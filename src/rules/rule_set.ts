@@ -153,9 +153,14 @@ export class RuleSet {
   /** Whether a rule above `order` answers the name under some type, or answers a name below it. */
   exists(name: string, client: Client, order = Infinity): boolean {
     return [this.#added, ...this.#layers].some((layer) => (layer.firstBelow(name)?.order ?? Infinity) < order) ||
-      this.index.first(
-          name,
-          (rule) => rule.order < order && !rule.zone && rule.makesNamesExist && rule.admits(client, name),
-        ) !== undefined;
+      this.answers(name, client, order);
+  }
+
+  /** Whether a rule above `order` answers this very name under some type. */
+  answers(name: string, client: Client, order = Infinity): boolean {
+    return this.index.first(
+      name,
+      (rule) => rule.order < order && !rule.zone && rule.makesNamesExist && rule.admits(client, name),
+    ) !== undefined;
   }
 }

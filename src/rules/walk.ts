@@ -22,6 +22,14 @@ export interface Outside {
   warn(message: string): void;
 }
 
+export const MAX_ALIASES = 16;
+
+/** A DNAME that was applied, and the labels before its owner, with their last dot. */
+export interface Redirect {
+  readonly owner: string;
+  readonly prefix: string;
+}
+
 /** One question within a query, and how it was reached. */
 export interface Step {
   /** In lower case. */
@@ -31,6 +39,8 @@ export interface Step {
   readonly used: readonly CompiledRule[];
   /** The names whose aliases led here. */
   readonly aliases: readonly string[];
+  /** The DNAMEs that led here, since the last alias of another kind. */
+  readonly redirects?: readonly Redirect[];
   readonly defaults: Defaults | undefined;
 }
 

@@ -107,6 +107,29 @@ test("the cure for a hidden rule lets it answer", () => {
   );
 });
 
+test("the cure for a line of a zone gives the record that was meant", () => {
+  const zone = (line) => `$ORIGIN shop.test.\n@ SOA ns ops 1 2 3 4 5\n${line}`;
+  const owned = (owner) => zone(`${owner} A 10.0.0.1`);
+  cures(owned("www.shop.test"), /write "(.*)"/, owned, { "www.shop.test": ONE });
+  cures(owned("www."), /remove its final dot/, () => owned("www"), { "www.shop.test": ONE });
+  cures(owned("\\052.pr"), /write (\S+) for a wildcard/, (star) => owned(`${star}.pr`), { "a.pr.shop.test": ONE });
+  const alias = (target) => zone(`www CNAME ${target}`);
+  cures(alias("shop.test"), /write "(.*)"/, alias, { "www.shop.test CNAME": ["shop.test"] });
+  for (const policy of ["v=DMARC1; p=none", "v=spf1 -all"]) {
+    cures(zone(`@ TXT ${policy}`), /put all of it in quotes/, () => zone(`@ TXT "${policy}"`), {
+      "shop.test TXT": [[policy]],
+    });
+  }
+  cures(
+    zone("cdn AZURE ALIAS A /subscriptions/0"),
+    /write (\w+) and that resource's address/,
+    (type) => zone(`cdn ${type} 10.0.0.1`),
+    { "cdn.shop.test": ONE },
+  );
+  const loose = "www.shop.test A 10.0.0.1";
+  cures(loose, /or "(.*)" if the names are whole/, (line) => `${line}\n${loose}`, { "www.shop.test": ONE });
+});
+
 test("the cure for a hosts line serves its name", () => {
   const hosts = (address, name) => `127.0.0.1 localhost\n${address} ${name}`;
   cures(hosts("10.0.0.1:80", "a.test"), /write "(.*)"/, (address) => hosts(address, "a.test"), { "a.test": ONE });

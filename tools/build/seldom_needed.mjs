@@ -14,7 +14,7 @@ const isExtra = startsWithAny(
   "dns/zone_text/read_zone",
   "formats/recording",
   "formats/records/dig",
-  "formats/records/zone_check",
+  "formats/records/zone_file",
   "formats/registry/replay_rule",
   "formats/registry/zone_rule",
   "rules/matching/backtrack",

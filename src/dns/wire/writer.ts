@@ -8,6 +8,8 @@ import type { Question, Sections } from "./message.ts";
 
 /** A pointer has fourteen bits. */
 const POINTER_REACH = 0x4000;
+/** The most pointers that lead to one name's end. Go's resolver follows 10, and dnspython 16. */
+const MAX_HOPS = 10;
 const POOL_SIZE = 65536;
 /** Below this a loop copies faster than the call into the engine does. */
 const SHORT_COPY = 128;
@@ -22,7 +24,10 @@ class MessageWriter {
   readonly #bytes = new Uint8Array(2 * (MAX_MESSAGE_SIZE + 1024));
   #at = 0;
   #hasQuestion = false;
-  /** Where each name was written. It is built on first need, which an address for the asked name never has. */
+  /**
+   * Where each name was written, plus `POINTER_REACH` for each pointer that reading it from there takes. It is built on
+   * first need, which an address for the asked name never has.
+   */
   #offsets: Map<string, number> | undefined;
   #pool = new ArrayBuffer(0);
   #poolBytes = new Uint8Array(this.#pool);
@@ -132,18 +137,29 @@ class MessageWriter {
 
   /** Only a suffix in the same case is reused, so that every name arrives as it was typed. */
   #name(name: string): void {
-    if (name !== "") {
-      const offsets = this.#offsets ??= this.#questionOffsets();
-      const wire = nameToWire(name);
-      for (let text = 0, label = 0; wire[label] !== 0; text = name.indexOf(".", text) + 1) {
-        const suffix = name.slice(text);
-        const known = offsets.get(suffix);
-        if (known !== undefined) return this.#pointer(known);
-        if (this.#at < POINTER_REACH) offsets.set(suffix, this.#at);
-        this.#append(wire.slice(label, label += wire[label] + 1));
-      }
+    if (name === "") {
+      this.#bytes[this.#at++] = 0;
+      return;
     }
-    this.#bytes[this.#at++] = 0;
+    const offsets = this.#offsets ??= this.#questionOffsets();
+    let known: number | undefined;
+    let suffix = 0;
+    do {
+      known = offsets.get(name.slice(suffix));
+      if (known !== undefined && known < MAX_HOPS * POINTER_REACH) break;
+      known = undefined;
+    } while ((suffix = name.indexOf(".", suffix) + 1) > 0);
+    const hops = known === undefined ? 0 : Math.floor(known / POINTER_REACH) + 1;
+    if (known === undefined || suffix > 0) {
+      const wire = nameToWire(known === undefined ? name : name.slice(0, suffix - 1));
+      for (let text = 0, label = 0; wire[label] !== 0; text = name.indexOf(".", text) + 1, label += wire[label] + 1) {
+        if (this.#at + label < POINTER_REACH) offsets.set(name.slice(text), this.#at + label + hops * POINTER_REACH);
+      }
+      this.#append(wire);
+      // The pointer takes the place of the root.
+      if (known !== undefined) this.#at--;
+    }
+    if (known !== undefined) this.#pointer(known % POINTER_REACH);
   }
 
   #questionOffsets(): Map<string, number> {

@@ -24,6 +24,8 @@ export interface Entry {
   readonly tokens: Token[];
   /** An entry that starts with a blank has no owner of its own. */
   readonly indented: boolean;
+  /** The last one, from its semicolon on. */
+  readonly comment?: string;
   readonly error?: TokenError;
 }
 
@@ -43,6 +45,7 @@ export function* entriesOf(text: string): Generator<Entry> {
     const tokens: Token[] = [];
     const open: number[] = [];
     let error: TokenError | undefined;
+    let comment: string | undefined;
     const fail = (message: string, where: number): void => {
       error ??= new TokenError(message, { text: text[where], at: where });
     };
@@ -67,11 +70,13 @@ export function* entriesOf(text: string): Generator<Entry> {
         const word = matchAt(WORD, text, at);
         if (word) tokens.push({ text: word[0], at });
         if (word && /^[\u201c\u201d]/.test(word[0])) fail('this is a curly quote: replace it with a straight "', at);
-        at += (word ?? matchAt(BLANK, text, at)!)[0].length;
+        const [passed] = word ?? matchAt(BLANK, text, at)!;
+        if (char === ";") comment = passed;
+        at += passed.length;
       }
     }
     if (open.length > 0) fail('this "(" is never closed: add a ")" after the last field', open[0]);
-    if (tokens.length > 0 || error) yield { tokens, indented, error };
+    if (tokens.length > 0 || error) yield { tokens, indented, comment, error };
   }
 }
 

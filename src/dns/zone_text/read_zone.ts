@@ -5,14 +5,15 @@ import { type Problems, Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { besideFile, type ReadFile, readNamedFile } from "../../text/text_file.ts";
 import type { Warnings } from "../../text/warnings.ts";
-import { parseName } from "../name.ts";
+import { isWithin, parseName, showName } from "../name.ts";
 import { CLASS, MAX_TTL, TYPE } from "../protocol.ts";
 import { DOUBTFUL_VALUES, type OnDoubt } from "../records/cursor.ts";
 import { encodeTokens } from "../records/data.ts";
 import { readHead, readToken, readTtl, type WireRecord } from "../records/record.ts";
 import { minimumOf } from "../records/soa.ts";
+import { RECORD_TYPES } from "../records/table.ts";
 import { parseRange, substitute } from "./generate.ts";
-import { entriesOf, type Token, TokenError, tokenize } from "./lexer.ts";
+import { entriesOf, type Entry, type Token, TokenError, tokenize } from "./lexer.ts";
 
 /** For a record with no TTL, when neither `$TTL` nor an earlier record gives one. NSD uses the same. */
 const FALLBACK_TTL = 3600;
@@ -25,11 +26,40 @@ export interface ZoneInput {
   readonly readFile?: ReadFile;
 }
 
+/** One of the sets among which a provider picks. The highest rank is what most clients get. */
+export interface Route {
+  readonly id: string;
+  readonly rank: number;
+}
+
+/** What a provider's export says of a record, and zone text cannot. The reader only passes it on. */
+export interface Note {
+  /** The record is written as a CNAME, and stands for its target's records of these types. */
+  readonly flattened?: readonly number[];
+  /** It is a CNAME that the provider lets stand beside other records. */
+  readonly mayShareName?: boolean;
+  readonly route?: Route;
+}
+
+export interface NotedEntry extends Entry {
+  readonly note?: Note;
+  /** Only its owner is read, for the lines below. */
+  readonly isLeftOut?: boolean;
+}
+
+export interface ZoneTextOptions {
+  /** The owner of an SOA replaces the origin, unless an `$ORIGIN` has. */
+  readonly originIsGuess?: boolean;
+  /** Takes the lexer's place, for each file with the origin that it starts from. */
+  readonly entriesOf?: (source: Source, origin: string | null) => Iterable<NotedEntry>;
+}
+
 /** A record and where it was written. */
 export interface PlacedRecord {
   readonly record: WireRecord;
   readonly source: Source;
   readonly at: number;
+  readonly note?: Note;
 }
 
 interface Scope {
@@ -45,16 +75,18 @@ interface Scope {
 class ZoneReader {
   readonly records: PlacedRecord[] = [];
   readonly #input: ZoneInput;
+  readonly #entriesOf: NonNullable<ZoneTextOptions["entriesOf"]>;
   readonly #included = new Map<string, Source>();
   #defaultTtl: number | undefined;
   #lastTtl: number | undefined;
 
-  constructor(input: ZoneInput) {
+  constructor(input: ZoneInput, options: ZoneTextOptions) {
     this.#input = input;
+    this.#entriesOf = options.entriesOf ?? (({ text }) => entriesOf(text));
   }
 
   read(scope: Scope): void {
-    for (const { tokens, indented, error } of entriesOf(scope.source.text)) {
+    for (const { tokens, indented, error, note, isLeftOut } of this.#entriesOf(scope.source, scope.origin)) {
       try {
         if (tokens[0]?.text === "#") {
           throw new TokenError('In a zone file a comment starts with ";": replace the #', tokens[0]);
@@ -63,14 +95,19 @@ class ZoneReader {
         if (tokens[0].text[0] === "$" && !tokens[0].quoted) this.#directive(tokens, scope);
         else {
           this.#spend(scope, tokens[0], 1);
-          this.#record(tokens, indented, scope);
+          if (!indented) this.#owner(tokens[0], scope);
+          if (!isLeftOut) this.#record(tokens, indented, scope, note);
         }
       } catch (error) {
         if (!(error instanceof TextError)) throw error;
         const token = (error instanceof TokenError ? error.token : undefined) ?? tokens.at(-1)!;
-        this.#input.problems.add(scope.source, token.at, token.text.length || 1, error.message);
+        const lacksOrigin = scope.origin === null && error.message.includes("$ORIGIN");
+        const orWhole = lacksOrigin && token.text.includes(".")
+          ? ', or "$ORIGIN ." if the names are whole as they stand'
+          : "";
+        this.#input.problems.add(scope.source, token.at, token.text.length || 1, error.message + orWhole);
         // One line cures a missing origin, so it is reported once.
-        if (scope.origin === null && error.message.includes("$ORIGIN")) scope.origin = "";
+        if (lacksOrigin) scope.origin = "";
       }
     }
   }
@@ -85,12 +122,26 @@ class ZoneReader {
     if (refusal) this.#input.problems.stop(scope.source, token.at, token.text.length, refusal);
   }
 
-  #record(tokens: readonly Token[], indented: boolean, scope: Scope): void {
-    if (!indented) {
-      // Lines under a bad owner are still checked, without a complaint each that they have none.
-      scope.owner ??= scope.origin ?? "";
-      scope.owner = readToken(tokens[0], "Owner", (text) => parseName(text, scope.origin));
+  /** A name that ends in the origin, and gets it again, has lost its final dot. */
+  #checkFinalDot({ text, at }: Token, { origin, source }: Scope): void {
+    if (!origin?.includes(".") || text.length < origin.length || !isWithin(text.toLowerCase(), origin.toLowerCase())) {
+      return;
     }
+    this.#input.warnings?.add(
+      source.place(at),
+      "names without a final dot",
+      `${quote(text)} has no final dot, and so means ${text}.${showName(origin)}: write ${quote(`${text}.`)}`,
+    );
+  }
+
+  #owner(token: Token, scope: Scope): void {
+    // Lines under a bad owner are still checked, without a complaint each that they have none.
+    scope.owner ??= scope.origin ?? "";
+    scope.owner = readToken(token, "Owner", (text) => parseName(text, scope.origin));
+    this.#checkFinalDot(token, scope);
+  }
+
+  #record(tokens: readonly Token[], indented: boolean, scope: Scope, note?: Note): void {
     if (scope.owner === undefined) {
       throw new TokenError("The first record has no owner: start its line with a name or @", tokens[0]);
     }
@@ -100,12 +151,13 @@ class ZoneReader {
     // dig prints the signature of each message among the records of a transfer.
     if (head.type === TYPE.TSIG && head.class === CLASS.ANY) return;
     const data = encodeTokens(head.type, head.data, scope.origin, onDoubt);
+    if (RECORD_TYPES.get(head.type)?.kinds.at(-1)?.kind.size === "name") this.#checkFinalDot(head.data.at(-1)!, scope);
     // Without $TTL the last TTL goes on (RFC 1035), and before any the SOA's minimum does (RFC 2308 section 4).
     this.#lastTtl = head.ttl ?? this.#lastTtl ??
       (head.type === TYPE.SOA ? Math.min(MAX_TTL, minimumOf({ data })) : undefined);
     const ttl = head.ttl ?? this.#defaultTtl ?? this.#lastTtl ?? FALLBACK_TTL;
     const record = { name: scope.owner, type: head.type, class: head.class ?? CLASS.IN, ttl, data };
-    this.records.push({ record, source: scope.source, at: tokens[0].at });
+    this.records.push({ record, source: scope.source, at: tokens[0].at, note });
   }
 
   #directive([word, ...values]: Token[], scope: Scope): void {
@@ -155,7 +207,11 @@ class ZoneReader {
     const fill = (value: number): Token[] =>
       template.map((token) => ({ ...token, text: readToken(token, "$GENERATE", (text) => substitute(text, value)) }));
     this.#spend(scope, rangeToken, count, count * fill(start).reduce((size, token) => size + token.text.length, 0));
-    for (let i = 0; i < count; i++) this.#record(fill(start + i * step), false, { ...scope });
+    for (let i = 0; i < count; i++) {
+      const [tokens, own] = [fill(start + i * step), { ...scope }];
+      this.#owner(tokens[0], own);
+      this.#record(tokens, false, own);
+    }
   }
 }
 
@@ -164,11 +220,11 @@ export function readZoneText(
   source: Source,
   origin: string | null,
   input: ZoneInput,
-  originIsGuess = false,
+  options: ZoneTextOptions = {},
 ): PlacedRecord[] {
   // A line that starts with a name is a record, so this many can be refused without reading them.
   if (occursMoreThan(source.text, /^[\w*@]/gm, MAX_ITEMS)) input.problems.stop(source, -1, 0, TOO_MANY_ITEMS);
-  const reader = new ZoneReader(input);
-  reader.read({ source, origin, originIsGuess, trail: [source.file] });
+  const reader = new ZoneReader(input, options);
+  reader.read({ source, origin, originIsGuess: options.originIsGuess, trail: [source.file] });
   return reader.records;
 }

@@ -4,6 +4,10 @@ import { recordIdentity } from "../../dns/records/record.ts";
 import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
 import { defineRule, type Match, type RecordDefinition, type RuleDefinition } from "../../model/definitions.ts";
 
+export function matchOfOwner(name: string): Exclude<Match, { kind: "pattern" }> {
+  return /^\*(\.|$)/.test(name) ? { kind: "wildcard", name: parentOf(name) } : { kind: "exact", name };
+}
+
 /** One rule for each owner. */
 export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[] {
   const owners = new Map<string, { first: PlacedRecord; records: RecordDefinition[] }>();
@@ -16,7 +20,7 @@ export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[
     owners.set(name.toLowerCase(), owner);
   }
   const rules = Array.from(owners, ([name, { first, records }]) => {
-    const match: Match = /^\*(\.|$)/.test(name) ? { kind: "wildcard", name: parentOf(name) } : { kind: "exact", name };
+    const match = matchOfOwner(name);
     const types = [...new Set(records.map(({ type }) => type))];
     return defineRule(first.source.place(first.at), match, types, { kind: "respond", records });
   });

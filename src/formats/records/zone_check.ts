@@ -20,15 +20,13 @@ export function checkZone(origin: string, placed: readonly PlacedRecord[], probl
     if (!isDataType(record.type)) return `${typeName(record.type)} belongs in a message, not in a zone: remove it`;
     if (record.class !== CLASS.IN) return "Only class IN is served: change the class, or remove the record";
     if (!isWithin(name, origin)) {
-      return `${quote(showName(name))} is outside the zone ${
-        showName(origin)
-      }: correct the name, or remove its final dot`;
+      const cure = name.includes(".")
+        ? "correct the name, or serve it from a rule or a zone of its own"
+        : "remove its final dot";
+      return `${quote(showName(name))} is outside the zone ${showName(origin)}: ${cure}`;
     }
     if (record.type === TYPE.SOA && (hasSoa || name !== origin)) {
       return `A zone has one SOA, at ${showName(origin)} itself: remove this one`;
-    }
-    if (record.type === TYPE.CNAME && name === origin) {
-      return "The zone's own name cannot be a CNAME: give it addresses instead";
     }
     if (record.type === TYPE.DNAME && redirected.size === redirected.add(name).size) {
       return `${quote(showName(name))} has two DNAME records: keep one`;

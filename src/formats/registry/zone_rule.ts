@@ -2,9 +2,8 @@
 import { parseNetwork } from "../../dns/address.ts";
 import { ALGORITHM_NAMES, DEFAULT_ALGORITHM, parseAlgorithm } from "../../dns/dnssec/algorithms.ts";
 import { parseKeyFiles } from "../../dns/dnssec/key_file.ts";
-import { parseName, showName } from "../../dns/name.ts";
+import { isWithin, parseName, showName } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
-import { readZoneText } from "../../dns/zone_text/read_zone.ts";
 import {
   type Access,
   defineRule,
@@ -17,7 +16,7 @@ import { quote, TextError } from "../../text/errors.ts";
 import { Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { cleanText, readNamedFile } from "../../text/text_file.ts";
-import { checkZone } from "../records/zone_check.ts";
+import { readZone } from "../records/zone_file.ts";
 import type { Fields, Reader } from "../tree/reader.ts";
 import { itemsOf, type Mapping, type Tree } from "../tree/tree.ts";
 import { readSecondaries } from "./endpoint_list.ts";
@@ -135,8 +134,18 @@ export function readZoneRule(reader: Reader, map: Mapping, keyNames: readonly st
   if (fields.file && source.text.trim() === "") {
     reader.fail(fields.file, `${quote(source.file)} is empty: add a record such as "@ A 127.0.0.1"`);
   }
-  const records = checkZone(origin, readZoneText(source, origin, reader), reader.problems);
-  if (records.some(({ type }) => type === TYPE.RRSIG)) {
+  const content = readZone(reader, source, origin);
+  const outward = content.aliases?.find(({ target }) => !isWithin(target, origin));
+  if (outward && fields.allow_transfer) {
+    reader.warn(
+      fields.allow_transfer,
+      "transfers of aliases",
+      `A secondary does not learn when the target of an alias outside the zone changes, as ${
+        showName(outward.target)
+      } may: raise the serial then, or give ${showName(outward.name)} records of its own`,
+    );
+  }
+  if (content.records.some(({ type }) => type === TYPE.RRSIG)) {
     if (signing) {
       reader.fail(
         fields.dnssec!,
@@ -150,6 +159,6 @@ export function readZoneRule(reader: Reader, map: Mapping, keyNames: readonly st
       );
     }
   }
-  const zone: ZoneDefinition = { kind: "zone", origin, records, signing, ...options };
+  const zone: ZoneDefinition = { ...content, signing, ...options };
   return defineRule(reader.place(map), { kind: "zone", name: origin }, undefined, zone, extras);
 }

@@ -3,6 +3,7 @@ import { compareBytes } from "../../dns/bytes.ts";
 import { canonicalKey, parentOf } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import type { WireRecord } from "../../dns/records/record.ts";
+import type { FlatAlias } from "../../model/definitions.ts";
 
 /** The records of one name and type. It is replaced and never changed, so that signatures can be kept by it. */
 export type RecordSet = readonly WireRecord[];
@@ -29,6 +30,8 @@ export class ZoneNode {
   readonly name: string;
   sets: RecordSet[] = [];
   children = 0;
+  /** Aliases whose sets come and go. The name exists for their sake, and each counts as filled until it is found empty. */
+  flattened: { readonly alias: FlatAlias; isEmpty: boolean }[] | undefined = undefined;
   #sortKey: string | undefined;
   /** Where each type is in `sets`, once there are many. */
   #places: Map<number, number> | undefined;
@@ -110,13 +113,17 @@ export class ZoneTree {
     return node;
   }
 
+  addAlias(alias: FlatAlias): void {
+    (this.#reach(alias.name).flattened ??= []).push({ alias, isEmpty: false });
+  }
+
   /** Replaces a set. An empty one removes it, and with it the names that existed only for its sake. */
   put(name: string, type: number, set: RecordSet): void {
     let node = this.#reach(name);
     if (this.#earlier?.has(name) === false) this.#earlier.set(name, [...node.sets]);
     if (set.length > 0) node.put(set);
     else node.remove(type);
-    while (node !== this.apex && node.sets.length === 0 && node.children === 0) {
+    while (node !== this.apex && node.sets.length === 0 && node.children === 0 && !node.flattened) {
       this.nodes.delete(node.name);
       node = this.nodes.get(parentOf(node.name))!;
       node.children--;

@@ -9,7 +9,7 @@ import { NameOrder } from "./name_order.ts";
 import { type Earlier, hasType, type RecordSet, type ZoneNode, type ZoneTree } from "./name_tree.ts";
 
 function hasData(node: ZoneNode): boolean {
-  return node.sets.length > (node.get(TYPE.NSEC) ? 1 : 0);
+  return node.flattened !== undefined || node.sets.length > (node.get(TYPE.NSEC) ? 1 : 0);
 }
 
 /** Of the sets at one name, those that get signatures. A name that is hidden has no NSEC record, and none. */
@@ -96,7 +96,8 @@ export class NsecChain {
   /** A record that stays the same is left in place, and so keeps its signature. */
   #link(node: ZoneNode, next: ZoneNode = this.#tree.apex): void {
     const isDelegation = this.#tree.isDelegation(node);
-    const types = node.sets.map(([{ type }]) => type).filter((type) =>
+    const expected = node.flattened?.flatMap(({ alias, isEmpty }) => isEmpty ? [] : alias.type) ?? [];
+    const types = node.sets.map(([{ type }]) => type).concat(expected).filter((type) =>
       !isDelegation || type === TYPE.NS || type === TYPE.DS
     );
     const data = concat([nameToWire(next.name), toTypeBitmap([...types, TYPE.RRSIG, TYPE.NSEC])]);

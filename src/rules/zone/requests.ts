@@ -19,7 +19,7 @@ interface Requester extends Client {
   readonly keyName: string | undefined;
 }
 
-function allows(access: Access | undefined, { ip, keyName }: Requester): boolean {
+export function allows(access: Access | undefined, { ip, keyName }: Requester): boolean {
   return access !== undefined &&
     ((keyName !== undefined && access.keys.includes(keyName)) || inNetworks(access.networks, ip));
 }

@@ -74,6 +74,10 @@ function prescan(tree: ZoneTree, updates: readonly WireRecord[]): Answer | undef
       return refuse(RCODE.NOTZONE, record, "it is outside the zone");
     }
     if (!isWellFormed(record)) return refuse(RCODE.FORMERR, record, "the update is malformed");
+    const isAliased = tree.nodes.get(record.name.toLowerCase())?.flattened?.some(({ alias }) =>
+      [record.type, TYPE.CNAME].includes(alias.type) || record.type === TYPE.CNAME || record.type === TYPE.ANY
+    );
+    if (isAliased) return refuse(RCODE.REFUSED, record, "an alias in the zone's file decides these records");
     if (SIGNERS_TYPES.includes(record.type)) {
       return refuse(RCODE.REFUSED, record, "records of DNSSEC cannot be updated");
     }

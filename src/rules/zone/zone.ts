@@ -6,7 +6,7 @@ import { ASKED, type WireRecord } from "../../dns/records/record.ts";
 import { isLater, serialOf, withSerialAfter } from "../../dns/records/soa.ts";
 import type { Section } from "../../dns/wire/message.ts";
 import { type Answer, LOCAL_FLAGS, makeAnswer } from "../../dns/wire/reply.ts";
-import type { Signing, ZoneDefinition } from "../../model/definitions.ts";
+import type { FlatAlias, Signing, ZoneDefinition } from "../../model/definitions.ts";
 import { after, all, type Eventually } from "../eventually.ts";
 import { chainOf, type Denial, nsec3Denial, nsecDenial } from "./denial.ts";
 import { Differences, type Version } from "./differences.ts";
@@ -78,6 +78,7 @@ export class Zone {
     const isNsec3 = this.#cameSigned && records.some(({ type }) => type === TYPE.NSEC3);
     this.#hashed = isNsec3 ? new ZoneTree(this.origin, records.filter(isHashed)) : undefined;
     this.tree = new ZoneTree(this.origin, isNsec3 ? records.filter((record) => !isHashed(record)) : records);
+    for (const alias of definition.aliases ?? []) this.tree.addAlias(alias);
   }
 
   get isSigned(): boolean {
@@ -90,7 +91,9 @@ export class Zone {
 
   /** The zone after a reload or a reset. It is this one if nothing in it changes. */
   successor(definition: ZoneDefinition, keepUpdates: boolean): Zone {
-    const keepsRecords = sameRecords(definition.records, this.#definition.records) && (keepUpdates || !this.#updated);
+    const keepsRecords = sameRecords(definition.records, this.#definition.records) &&
+      JSON.stringify(definition.aliases) === JSON.stringify(this.#definition.aliases) &&
+      (keepUpdates || !this.#updated);
     const keepsSigning = signingIdentity(definition.signing) === signingIdentity(this.#definition.signing);
     if (keepsRecords && keepsSigning) return this;
     const isSigners = ({ type }: WireRecord): boolean =>
@@ -107,7 +110,8 @@ export class Zone {
     }
     // Under other keys every signature differs, and the whole zone is less to send.
     if (keepsSigning && this.#signer) next.#signWith(this.#signer);
-    const isComparable = keepsSigning && (this.#signer !== undefined || !definition.signing);
+    const isComparable = keepsSigning && !this.#definition.aliases &&
+      (this.#signer !== undefined || !definition.signing);
     if (definition.allowTransfer && isComparable && isLater(next.serial, this.serial)) {
       const hashed = [this, next].map((zone) => zone.#hashed ?? new ZoneTree(this.origin, []));
       next.#differences = this.#differences.with(
@@ -173,6 +177,18 @@ export class Zone {
       this.#updated = true;
       this.#announce();
       return outcome;
+    });
+  }
+
+  /** Gives an alias the records that its target has now. That is no change to the zone, so the serial stays. */
+  fill({ name, type }: FlatAlias, set: RecordSet): void {
+    const { tree } = this;
+    const state = tree.nodes.get(name)!.flattened!.find(({ alias }) => alias.type === type)!;
+    if (state.isEmpty === (set.length === 0) && sameRecords(set, tree.get(name, type) ?? [])) return;
+    state.isEmpty = set.length === 0;
+    tree.tracking((earlier) => {
+      tree.put(name, type, set);
+      this.#chain?.mend(earlier);
     });
   }
 
@@ -242,6 +258,8 @@ export class Zone {
 
   /** Undefined if the changes since that serial are not kept. */
   differencesSince(serial: number): Eventually<WireRecord[]> | undefined {
+    // What a secondary got for an alias is not known, so it gets the whole zone.
+    if (this.#definition.aliases) return undefined;
     return this.#differences.since(serial, (set) => this.#signaturesOf(set));
   }
 

@@ -43,7 +43,10 @@ function addressesFor(tree: ZoneTree, set: RecordSet): Part[] {
   return [TYPE.A, TYPE.AAAA].flatMap((family) =>
     nodes.flatMap((node): Part[] => {
       const [addresses, unsigned] = [node.get(family), !tree.isAuthoritative(node, family)];
-      return addresses && (type === TYPE.NS || !unsigned) ? [{ section: "additional", set: addresses, unsigned }] : [];
+      // An alias holds what its target gave the last time, to whoever asked then.
+      return addresses && !node.flattened && (type === TYPE.NS || !unsigned)
+        ? [{ section: "additional", set: addresses, unsigned }]
+        : [];
     })
   );
 }

@@ -106,5 +106,5 @@ test("a zone rule reads its file relative to the registry, and is ordered among 
   const places = problemsOf(() => loadRegistry(join(path, "bad.yml"))).map(({ file, line }) =>
     `${file.slice(path.length + 1)}:${line}`
   );
-  assert.deepEqual(places, ["bad.zone:2", "bad.zone:3", "bad.zone:4", "bad.zone:5", "bad.yml:3", "bad.yml:4"]);
+  assert.deepEqual(places, ["bad.zone:2", "bad.zone:3", "bad.zone:5", "bad.yml:3", "bad.yml:4"]);
 });

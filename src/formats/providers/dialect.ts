@@ -1,0 +1,57 @@
+/** The step before the zone reader, which turns a provider's export into entries by the book. */
+import { entriesOf, type Token } from "../../dns/zone_text/lexer.ts";
+import type { NotedEntry } from "../../dns/zone_text/read_zone.ts";
+import type { Source } from "../../text/problems.ts";
+import { isRoute53Listing } from "../file_kind.ts";
+import type { Reader } from "../tree/reader.ts";
+import { habitsOf } from "./habits.ts";
+import { headerOf } from "./header.ts";
+import { isRelative, Line, withFinalDot } from "./line.ts";
+import { entriesOfListing } from "./route53_listing.ts";
+
+/** `origin` is the zone's name, if anything besides the file's content tells it. */
+export function* standardEntries(source: Source, origin: string | null, reader: Reader): Generator<NotedEntry> {
+  if (isRoute53Listing(source.text)) return yield* entriesOfListing(source, reader);
+  const header = headerOf(source.text);
+  const habits = habitsOf(header.provider);
+  const isWindows = header.provider === "Windows DNS" || /\s\[AGE:\d+\]\s/.test(source.text);
+  /** The last `$ORIGIN`. */
+  let stated: string | undefined;
+  let hasDefaultTtl = false;
+  let previous: Line | undefined;
+  /** Before any `$ORIGIN`, the zone's own name is whole even without its dot. Cloudflare and Azure write it so. */
+  const isZoneName = (token: Token): boolean =>
+    stated === undefined && isRelative(token) &&
+    [header.zone, origin?.toLowerCase()].includes(token.text.toLowerCase());
+
+  function placeSoa(owner: Token): Token {
+    // Older exports from Cloudflare have "$ORIGIN ." and then "@".
+    if (header.provider === "Cloudflare" && header.zone && stated === "." && owner.text === "@") {
+      return { ...owner, text: `${header.zone}.` };
+    }
+    const hasNoOrigin = origin === null && stated === undefined && isRelative(owner) && owner.text.includes(".");
+    return hasNoOrigin || isZoneName(owner) ? withFinalDot(owner) : owner;
+  }
+
+  for (const entry of entriesOf(source.text)) {
+    const { tokens } = entry;
+    if (entry.error || /^[$#]/.test(tokens[0].text)) {
+      const directive = tokens[0]?.text.toUpperCase();
+      if (directive === "$ORIGIN" && tokens[1]) {
+        if (!previous && isZoneName(tokens[1])) tokens[1] = withFinalDot(tokens[1]);
+        stated = tokens[1].text;
+      }
+      hasDefaultTtl ||= directive === "$TTL";
+      yield entry;
+      continue;
+    }
+    const line = new Line(entry, previous, source, reader.warnings);
+    if (line.type === "SOA") line.owner &&= placeSoa(line.owner);
+    for (const habit of habits) if (!line.isLeftOut) habit(line, header);
+    yield previous = line;
+    // Windows DNS leaves out a TTL that is the SOA's last number, where the book would repeat the TTL above.
+    if (isWindows && line.type === "SOA" && !hasDefaultTtl && /^\d+$/.test(line.data[6]?.text)) {
+      yield { tokens: [{ text: "$TTL", at: line.data[6].at }, line.data[6]], indented: false };
+    }
+  }
+}

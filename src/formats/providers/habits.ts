@@ -1,0 +1,170 @@
+/** What providers write that is not zone text by the book. Each function takes one habit out of a line. */
+import { isWithin } from "../../dns/name.ts";
+import { TYPE } from "../../dns/protocol.ts";
+import { isDataType, typeCode } from "../../dns/records/table.ts";
+import type { Token } from "../../dns/zone_text/lexer.ts";
+import { quote } from "../../text/errors.ts";
+import type { Header, Provider } from "./header.ts";
+import { fromOctal, isRelative, type Line, withFinalDot } from "./line.ts";
+import { routeOf } from "./routing.ts";
+
+export type Habit = (line: Line, header: Header) => void;
+
+export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
+
+/** GoDaddy ends a name in `.@` for the origin. */
+const originSuffix: Habit = (line) => {
+  const bare = (token: Token): Token =>
+    /[^\\]\.@$/.test(token.text) ? { ...token, text: token.text.slice(0, -2) } : token;
+  line.owner &&= bare(line.owner);
+  if (hasTarget(line)) line.data.push(bare(line.data.pop()!));
+};
+
+/** GoDaddy names its own products in place of their address. */
+const hostedProduct: Habit = (line) => {
+  if (line.type !== "A" || !/^(Parked|WebsiteBuilder|Forwarded)$/i.test(line.data[0]?.text)) return;
+  line.leaveOut(
+    `${quote(line.data.map(({ text }) => text).join(" "))} is a product of the provider: write an address in its place`,
+  );
+};
+
+/** Azure's id of a record set in a zone, which is the one kind of resource that has a name. */
+const RECORD_SET_ID = /\/dnszones\/([^/]+)\/\w+\/([^/]+)$/i;
+
+/** `ALIAS target`, `ANAME target`, `AWS ALIAS type target zone health` and `AZURE ALIAS type resource`. */
+const alias: Habit = (line) => {
+  if (line.type !== "ALIAS" && line.type !== "ANAME") return;
+  const [first, second] = line.data;
+  const type = second && typeCode(first.text);
+  if (type === undefined || !isDataType(type)) return line.flatten(ADDRESS_TYPES, line.data);
+  if (!second.text.startsWith("/")) return line.flatten([type], [second]);
+  const [, zone, name] = RECORD_SET_ID.exec(second.text) ?? [];
+  if (zone) line.flatten([type], [{ ...second, text: name === "@" ? `${zone}.` : `${name}.${zone}.` }]);
+  else {line.leaveOut(
+      `the alias names an Azure resource: write ${first.text} and that resource's ${
+        type === TYPE.CNAME ? "name" : "address"
+      } in place of the alias`,
+    );}
+};
+
+/** cli53 keeps a routing policy in a comment. */
+const routingComment: Habit = (line) => {
+  if (!/^;\s*AWS\s+routing=/.test(line.comment)) return;
+  const pairs = new Map(
+    Array.from(
+      line.comment.matchAll(/(\w+)=(?:"((?:[^"\\]|\\.)*)"|(\S+))/g),
+      ([, key, quoted, bare]) => [key, quoted ?? bare],
+    ),
+  );
+  if (pairs.get("routing") === "MULTIVALUE") return;
+  line.note = {
+    ...line.note,
+    route: routeOf(
+      pairs.get("identifier") ?? "",
+      pairs.get("weight"),
+      pairs.get("failover") ?? pairs.get("countryCode"),
+    ),
+  };
+};
+
+/** Nothing says that zone text is from Route 53, so the book's reading stands. */
+const octalStar: Habit = (line) => {
+  for (const token of [line.owner, hasTarget(line) ? line.data.at(-1) : undefined]) {
+    if (!token || !/^\\052(\.|$)/.test(token.text)) continue;
+    line.warn(
+      "names with \\052",
+      "\\052 is the digit 4 in a zone file, though Route 53 means * by it: write * for a wildcard, or else 4",
+      token,
+    );
+  }
+};
+
+/** A semicolon or a space changes a policy such as SPF or DMARC unless it is in quotes. */
+const unquotedPolicy: Habit = (line) => {
+  const [first] = line.data;
+  if (line.type !== "TXT" || !first || first.quoted || !/^v=\w+$/.test(first.text)) return;
+  if (line.data.length === 1 && !/^;\s*\w+=/.test(line.comment)) return;
+  line.warn(
+    "texts without quotes",
+    "Without quotes, a ; ends this text and each space starts another string: put all of it in quotes",
+    first,
+  );
+};
+
+/** Cloudflare's TTL 1 means "automatic". */
+const AUTOMATIC_TTL = "300";
+
+const automaticTtl: Habit = (line) => {
+  line.head = line.head.map((token) => token.text === "1" ? { ...token, text: AUTOMATIC_TTL } : token);
+};
+
+/** Cloudflare flattens a CNAME that is tagged so, and lets any stand beside other records. */
+const flattenedCname: Habit = (line) => {
+  if (line.type !== "CNAME") return;
+  if (/\bcf_tags=\S*\bcf-flatten-cname(?!:false)/.test(line.comment)) line.flatten(ADDRESS_TYPES, line.data);
+  else line.note = { ...line.note, mayShareName: true };
+};
+
+/** The forms of these providers take only whole names, and their exports can lack the final dot. */
+const wholeTargets: Habit = (line, { provider }) => {
+  const lacksDot = (token: Token): boolean => isRelative(token) && token.text.includes(".");
+  if (line.type === "SOA") line.data = line.data.map((token) => lacksDot(token) ? withFinalDot(token) : token);
+  if (!hasTarget(line) || !lacksDot(line.data.at(-1)!)) return;
+  const target = line.data.pop()!;
+  line.data.push(withFinalDot(target));
+  line.warn(
+    "names without a final dot",
+    `${quote(target.text)} is read as a whole name, as ${provider} means it: write ${quote(`${target.text}.`)}`,
+    target,
+  );
+};
+
+/** Azure lets a set have no records, and exports it so. */
+const emptySet: Habit = (line) => {
+  if (line.data.length === 0 && typeCode(line.type) !== undefined) {
+    line.leaveOut("it has no value: give it one, or remove the line");
+  }
+};
+
+const octalEscapes: Habit = (line) => {
+  line.owner &&= fromOctal(line.owner);
+  line.data = line.data.map(fromOctal);
+};
+
+const winsLookup: Habit = (line) => {
+  if (/^(WINS|WINS-?R|NBSTAT)$/.test(line.type)) {
+    line.leaveOut("it makes Windows ask a WINS server: add records for the names that you need, and remove it");
+  }
+};
+
+/** Windows DNS adds the addresses of name servers in other zones. */
+const foreignGlue: Habit = (line, { zone }) => {
+  const owner = line.ownerText?.toLowerCase();
+  if (zone === undefined || !owner?.endsWith(".") || isWithin(owner.slice(0, -1), zone)) return;
+  line.leaveOut(`${quote(owner)} is outside the zone: remove it, or give that name a rule`);
+};
+
+const WITH_TARGET = new Set(["CNAME", "DNAME", "MX", "NS", "PTR", "SRV", "ALIAS", "ANAME"]);
+
+/** Whether the line ends in a name. */
+function hasTarget({ type, data }: Line): boolean {
+  return WITH_TARGET.has(type) && data.length > 0 && data[0].text !== "\\#";
+}
+
+/** These are looked for in every file, since a few lines of an export come without its header. */
+const ANYWHERE = [alias, originSuffix, hostedProduct, winsLookup, routingComment, unquotedPolicy];
+
+export function habitsOf(provider: Provider | undefined): readonly Habit[] {
+  switch (provider) {
+    case "Azure":
+      return [emptySet, ...ANYWHERE, wholeTargets];
+    case "Cloudflare":
+      return [...ANYWHERE, automaticTtl, flattenedCname, wholeTargets];
+    case "GoDaddy":
+      return [...ANYWHERE, wholeTargets];
+    case "Windows DNS":
+      return [...ANYWHERE, octalEscapes, foreignGlue];
+    default:
+      return [...ANYWHERE, octalStar];
+  }
+}

@@ -1,0 +1,95 @@
+/** One record of zone text, for a provider's habits to be taken out of before it is read. */
+import { decimalEscape } from "../../dns/escapes.ts";
+import type { Entry, Token } from "../../dns/zone_text/lexer.ts";
+import type { Note, NotedEntry } from "../../dns/zone_text/read_zone.ts";
+import type { Source } from "../../text/problems.ts";
+import type { Warnings } from "../../text/warnings.ts";
+
+/** Windows DNS stamps a dynamic record with the hour of its last refresh. */
+const AGE_STAMP = /^\[AGE:\d+\]$/i;
+const TTL_OR_CLASS = /^(\d|(IN|CH|HS|AWS|AZURE|CLASS\d+)$)/i;
+
+export class Line implements NotedEntry {
+  readonly indented: boolean;
+  readonly comment: string;
+  owner: Token | undefined;
+  /** Its own owner as it was written, or the one that it takes from above. */
+  readonly ownerText: string | undefined;
+  /** The TTL and the class. */
+  head: Token[] = [];
+  typeToken: Token | undefined;
+  /** In upper case. */
+  type: string;
+  data: Token[];
+  note: Note | undefined = undefined;
+  isLeftOut = false;
+  readonly #start: Token;
+  readonly #source: Source;
+  readonly #warnings: Warnings;
+
+  constructor(
+    { tokens, indented, comment = "" }: Entry,
+    previous: Line | undefined,
+    source: Source,
+    warnings: Warnings,
+  ) {
+    this.indented = indented;
+    this.comment = comment;
+    this.#start = tokens[0];
+    this.#source = source;
+    this.#warnings = warnings;
+    let next = 0;
+    this.owner = indented ? undefined : tokens[next++];
+    this.ownerText = this.owner?.text ?? previous?.ownerText;
+    for (; next < tokens.length; next++) {
+      if (TTL_OR_CLASS.test(tokens[next].text)) this.head.push(tokens[next]);
+      else if (!AGE_STAMP.test(tokens[next].text)) break;
+    }
+    this.typeToken = tokens[next];
+    this.type = this.typeToken?.text.toUpperCase() ?? "";
+    this.data = tokens.slice(next + 1);
+  }
+
+  get tokens(): Token[] {
+    const tokens = this.owner ? [this.owner, ...this.head] : [...this.head];
+    if (this.typeToken) tokens.push(this.typeToken);
+    return tokens.length === 0 ? [this.#start] : tokens.concat(this.data);
+  }
+
+  warn(kind: string, message: string, token: Token = this.#start): void {
+    this.#warnings.add(this.#source.place(token.at), kind, message);
+  }
+
+  leaveOut(reason: string): void {
+    this.isLeftOut = true;
+    this.warn(LEFT_OUT, `This record is left out, because ${reason}`);
+  }
+
+  /** Makes this an alias that answers `types` with the records of `target`. */
+  flatten(types: readonly number[], target: readonly Token[]): void {
+    this.head = this.head.filter(({ text }) => !/^(AWS|AZURE)$/i.test(text));
+    this.typeToken = { ...this.typeToken!, text: "CNAME" };
+    this.data = [...target];
+    this.note = { ...this.note, flattened: types };
+  }
+}
+
+export const LEFT_OUT = "records that are left out";
+
+export function isRelative({ text }: Token): boolean {
+  return text !== "@" && !text.endsWith(".");
+}
+
+export function withFinalDot(token: Token): Token {
+  return { ...token, text: `${token.text}.` };
+}
+
+/** Route 53 and Windows DNS write a byte in octal, where zone text has it in decimal. */
+export function fromOctal(token: Token): Token {
+  if (!token.text.includes("\\")) return token;
+  const text = token.text.replace(
+    /\\(?:([0-3][0-7]{2})|[^])/g,
+    (escape, digits?: string) => digits ? decimalEscape(parseInt(digits, 8)) : escape,
+  );
+  return { ...token, text };
+}

@@ -1,0 +1,86 @@
+/** The JSON or YAML of `aws route53 list-resource-record-sets`, as entries of zone text. */
+import { MAX_TTL } from "../../dns/protocol.ts";
+import { readToken } from "../../dns/records/record.ts";
+import { parseType } from "../../dns/records/table.ts";
+import { type Token, TokenError, tokenize } from "../../dns/zone_text/lexer.ts";
+import type { NotedEntry, Route } from "../../dns/zone_text/read_zone.ts";
+import { TextError } from "../../text/errors.ts";
+import type { Source } from "../../text/problems.ts";
+import type { Reader } from "../tree/reader.ts";
+import { isNull, itemsOf, type Tree, valueAt } from "../tree/tree.ts";
+import { readYaml } from "../tree/yaml.ts";
+import { fromOctal, LEFT_OUT } from "./line.ts";
+import { routeOf } from "./routing.ts";
+
+function treeAt(tree: Tree | undefined, ...keys: string[]): Tree | undefined {
+  for (const key of keys) tree &&= valueAt(tree, key.toLowerCase());
+  return tree && !isNull(tree) ? tree : undefined;
+}
+
+function tokenAt(tree: Tree | undefined, ...keys: string[]): Token | undefined {
+  const value = treeAt(tree, ...keys);
+  return value?.kind === "scalar" ? { text: value.text, at: value.at, quoted: true } : undefined;
+}
+
+function required(tree: Tree, key: string): Token {
+  const token = tokenAt(tree, key);
+  if (token) return token;
+  throw new TokenError(`There is no ${key} here: add it, or export the zone again`, { text: "{", at: tree.at });
+}
+
+function routeOfSet(set: Tree): Route | undefined {
+  const id = tokenAt(set, "SetIdentifier")?.text;
+  if (id === undefined || tokenAt(set, "MultiValueAnswer")?.text === "true") return undefined;
+  const role = tokenAt(set, "Failover") ?? tokenAt(set, "GeoLocation", "CountryCode") ??
+    tokenAt(set, "CidrRoutingConfig", "LocationName");
+  return routeOf(id, tokenAt(set, "Weight")?.text, role?.text);
+}
+
+function entriesOfSet(set: Tree): NotedEntry[] {
+  const [owner, type, route] = [fromOctal(required(set, "Name")), required(set, "Type"), routeOfSet(set)];
+  const code = readToken(type, "Type", parseType);
+  const alias = treeAt(set, "AliasTarget");
+  if (alias) {
+    // An alias has no TTL of its own to lower its target's.
+    const head = [String(MAX_TTL), "CNAME"].map((text) => ({ text, at: type.at }));
+    const tokens = [owner, ...head, fromOctal(required(alias, "DNSName"))];
+    return [{ tokens, indented: false, note: { route, flattened: [code] } }];
+  }
+  const records = treeAt(set, "ResourceRecords");
+  return (records ? itemsOf(records) : []).map((record) => {
+    const value = required(record, "Value");
+    const data = readToken(value, "Value", tokenize).map((token) => fromOctal({ ...token, at: value.at }));
+    return { tokens: [owner, required(set, "TTL"), type, ...data], indented: false, note: { route } };
+  });
+}
+
+export function* entriesOfListing(source: Source, { problems, warnings }: Reader): Generator<NotedEntry> {
+  const tree = readYaml(source, problems)!;
+  const sets = treeAt(tree, "ResourceRecordSets") ?? tree;
+  const next = treeAt(tree, "NextToken") ?? treeAt(tree, "NextRecordName");
+  if (next) {
+    warnings.add(
+      source.place(next.at),
+      "pages",
+      "This is only the first page of the zone: export it again without --max-items or --no-paginate",
+    );
+  }
+  // Every name is whole, with or without its dot.
+  yield { tokens: ["$ORIGIN", "."].map((text) => ({ text, at: 0 })), indented: false };
+  for (const set of itemsOf(sets)) {
+    try {
+      const entries = entriesOfSet(set);
+      if (entries.length === 0) {
+        warnings.add(
+          source.place(set.at),
+          LEFT_OUT,
+          "This set is left out, because it lists no records, as under a traffic policy: add ResourceRecords, or remove it",
+        );
+      }
+      yield* entries;
+    } catch (error) {
+      if (!(error instanceof TextError)) throw error;
+      yield { tokens: [], indented: false, error: error as TokenError };
+    }
+  }
+}

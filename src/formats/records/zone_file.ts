@@ -1,0 +1,103 @@
+/** Zone text and providers' exports, as a registry of their own or for a zone rule. */
+import { isWithin } from "../../dns/name.ts";
+import { TYPE } from "../../dns/protocol.ts";
+import { standInSoa } from "../../dns/records/soa.ts";
+import { type PlacedRecord, readZoneText } from "../../dns/zone_text/read_zone.ts";
+import { defineRule, type Definitions, type RuleDefinition, type ZoneDefinition } from "../../model/definitions.ts";
+import type { Source } from "../../text/problems.ts";
+import { standardEntries } from "../providers/dialect.ts";
+import { headerOf, plainZoneName } from "../providers/header.ts";
+import { withOneRoute } from "../providers/routing.ts";
+import type { Reader } from "../tree/reader.ts";
+import { isDigOutput, readDigOutput } from "./dig.ts";
+import { type PlacedAlias, takeAliases } from "./flat_aliases.ts";
+import { matchOfOwner, mostSpecificFirst, rulesOfRecords } from "./loose_records.ts";
+import { checkZone } from "./zone_check.ts";
+
+function readRecords(
+  reader: Reader,
+  source: Source,
+  origin: string | null,
+  originIsGuess: boolean,
+): readonly PlacedRecord[] {
+  const entriesOf = (source: Source, origin: string | null) => standardEntries(source, origin, reader);
+  return withOneRoute(readZoneText(source, origin, reader, { originIsGuess, entriesOf }), reader.warnings);
+}
+
+function zoneOf(reader: Reader, origin: string, placed: readonly PlacedRecord[]): ZoneDefinition {
+  const { records, aliases } = takeAliases(origin, placed, reader.warnings);
+  return {
+    kind: "zone",
+    origin,
+    records: checkZone(origin, records, reader.problems),
+    aliases: aliases.length > 0 ? aliases.map(({ alias }) => alias) : undefined,
+  };
+}
+
+export function readZone(reader: Reader, source: Source, origin: string): ZoneDefinition {
+  return zoneOf(reader, origin, readRecords(reader, source, origin, false));
+}
+
+/** `app.test.zone`, `db.app.test` and `app.test.dns` say what they hold. `app.zone` does not, and no origin is guessed. */
+function originOf({ file, text }: Source): string | null {
+  const inName = (pattern: RegExp): string | undefined => {
+    const name = pattern.exec(file)?.slice(1).find(Boolean);
+    return name?.includes(".") ? plainZoneName(name) : undefined;
+  };
+  const named = inName(/(?:^|[/\\])(?:db\.([\w.-]+)|([\w.-]+)\.(?:zone|db))$/);
+  // Weaker signs must not become the end of an $ORIGIN that lacks its dot.
+  if (named || /^\$ORIGIN/i.test(/^[^\S\n]*(?!\$TTL)([^;\s].*)/im.exec(text)?.[1] ?? "")) return named ?? null;
+  return headerOf(text).zone ?? inName(/(?:^|[/\\])([\w.-]+)\.dns$/i) ?? null;
+}
+
+/** Among records that are no zone, a name with flattened aliases is a zone of that one name. */
+function rulesOfAliases(placed: readonly PlacedAlias[]): RuleDefinition[] {
+  const byName = new Map<string, PlacedAlias[]>();
+  for (const item of placed) byName.set(item.alias.name, [...byName.get(item.alias.name) ?? [], item]);
+  return Array.from(byName, ([name, items]) => {
+    const match = matchOfOwner(name);
+    const zone = {
+      kind: "zone",
+      origin: match.name,
+      records: [standInSoa(match.name)],
+      aliases: items.map(({ alias }) => alias),
+    } as const;
+    return defineRule(items[0].source.place(items[0].at), match, undefined, zone);
+  });
+}
+
+export function readRecordsFile(reader: Reader): Definitions {
+  const { source, problems } = reader;
+  const placed = readRecords(reader, source, originOf(source), true);
+  if (isDigOutput(source.text)) return { format: "dig output", rules: readDigOutput(reader, placed), keys: [] };
+  if (placed.length === 0 && problems.count === 0) {
+    problems.add(
+      source,
+      0,
+      1,
+      'The file has no records that can be served: add one like "app.test. 300 IN A 10.0.0.1"',
+    );
+  }
+  // A transfer is a zone. Other output of dig may hold an SOA without being one.
+  const isExcerpt = /^; <<>> DiG(?!.*\b[ai]xfr)/im.test(source.text);
+  const soa = isExcerpt ? undefined : placed.find(({ record }) => record.type === TYPE.SOA);
+  const origin = soa?.record.name.toLowerCase() ?? "";
+  // A few names outside are slips in a zone, and are reported. If most are, these are answers that include an SOA.
+  const outside = placed.filter(({ record }) => !isWithin(record.name.toLowerCase(), origin)).length;
+  const isMixed = !/^[$@]/m.test(source.text) && 2 * outside > placed.length - 1;
+  if (!soa || isMixed) {
+    const { records, aliases } = takeAliases(undefined, placed, reader.warnings);
+    return {
+      format: "list of records",
+      rules: mostSpecificFirst(rulesOfRecords(records).concat(rulesOfAliases(aliases))),
+      keys: [],
+    };
+  }
+  return {
+    format: "zone file",
+    rules: [
+      defineRule(soa.source.place(soa.at), { kind: "zone", name: origin }, undefined, zoneOf(reader, origin, placed)),
+    ],
+    keys: [],
+  };
+}
