@@ -4,7 +4,7 @@ import { Registry } from "../../mod.ts";
 import { query } from "../../src/client/mod.ts";
 import { mockDns } from "../../src/testing/mod.ts";
 import { assert, problemsOf, SEED, test } from "../support/harness.ts";
-import { fakeUpstream } from "../support/peers.ts";
+import { fakeUpstream, replyTo } from "../support/peers.ts";
 import { cliOn } from "../support/runtimes.ts";
 import { asker, Buffer, dataOf, dig, reasonOf, server } from "../support/wire.ts";
 
@@ -117,6 +117,21 @@ test("a subnet picks an upstream, which is not told of it, and a delayed or sign
     edns: { clientSubnet: "198.51.100.0/24" },
   });
   assert.deepEqual([...signed.options[0].data], [0, 1, 24, 16, 198, 51, 100]);
+});
+
+test("the cache gives no network the answer that was meant for another", async (defer) => {
+  const far = await fakeUpstream(defer);
+  const near = await fakeUpstream(
+    defer,
+    (query, send) => send(replyTo(query, { answers: [{ name: "far.test", type: "A", ttl: 60, data: "192.0.2.2" }] })),
+  );
+  const rules = [{ match: "far.test", client_subnet: "198.51.0.0/16", passthrough: near.address }];
+  const { ask } = await server(defer, rules, { resolver: far.address, cache: true });
+  for (let round = 0; round < 3; round++) {
+    const replies = [await ask("far.test", "A", from("198.51.100.0")), await ask("far.test")];
+    assert.deepEqual(replies.flatMap(dataOf), ["192.0.2.2", "192.0.2.1"]);
+  }
+  assert.equal(far.queries.length, 1);
 });
 
 test("history shows and selects by the subnet, and an added rule starts to read it", async () => {

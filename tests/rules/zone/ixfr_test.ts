@@ -1,6 +1,8 @@
 import fc from "fast-check";
 import { Registry } from "../../../mod.ts";
-import { formatRecord, formatZone, query, transfer, update } from "../../../src/client/mod.ts";
+import { exchange, formatRecord, formatZone, query, transfer, update } from "../../../src/client/mod.ts";
+import { definitionsOf } from "../../../src/rules/registry.ts";
+import { Zone } from "../../../src/rules/zone/zone.ts";
 import { mockDns } from "../../../src/testing/mod.ts";
 import { AWKWARD } from "../../support/awkward.ts";
 import { assert, folder, output, problemsOf, SEED, test, until } from "../../support/harness.ts";
@@ -61,6 +63,20 @@ test("dig gets the differences of updates and reloads, and over UDP those that f
   assert.deepEqual([await zone.ixfr(12, "+notcp"), (await zone.ixfr(12)).length], [[13], 5]);
 }, ["dig"]);
 
+test("differences over UDP leave room for a signature, and are never cut short", async (defer) => {
+  const key = { name: "xfr", secret: btoa("a secret") };
+  const { port } = await server(defer, { keys: [key], rules: rules(HEAD) });
+  const options = { server: `127.0.0.1:${port}`, key };
+  const seen = new Set();
+  for (let i = 0; i < 20; i++) {
+    await update("z.test", { add: [`h${i}.z.test 60 TXT ${"x".repeat(140 + 10 * i)}`] }, options);
+    const authorities = [`z.test 0 SOA . . ${10 + i} 0 0 0 0`];
+    const reply = await exchange({ questions: [{ name: "z.test", type: "IXFR" }], authorities }, options);
+    seen.add(`${reply.transport} ${reply.answers.length} ${reply.bytes.length <= 512}`);
+  }
+  assert.deepEqual([...seen], ["udp 5 true", "udp 1 true"]);
+});
+
 test("a client beyond 100 changes or 50,000 records, or behind new keys, gets the whole zone", async (defer) => {
   const zone = await primary(defer, HEAD);
   const isWhole = async (serial) => (await zone.transfer(serial))[1].type !== "SOA";
@@ -80,6 +96,24 @@ test("reset() is a difference too", async () => {
   await dns.reset();
   const records = await transfer("z.test", { server: dns.address, serial: 11 });
   assert.deepEqual(brief(formatZone(records)), [12, 11, "a 10.0.0.1", 12]);
+});
+
+test("new signatures, and a change that overtakes a reload, leave no differences that would miss them", async () => {
+  let day = 20000;
+  const definition = (text) => definitionsOf(new Registry(rules(text, { dnssec: true }))).rules[0].action;
+  const zone = new Zone(definition(HEAD), { now: () => day * 86400_000 });
+  const setTtl = (ttl) =>
+    zone.whenCurrent(() => zone.change((tree) => tree.put("ns.z.test", 1, [{ ...tree.get("ns.z.test", 1)[0], ttl }])));
+  const known = (zone) => [10, 11, 12, 13, 14].filter((serial) => zone.differencesSince(serial) !== undefined);
+  await setTtl(1);
+  assert.deepEqual([zone.serial, known(zone)], [11, [10]]);
+  day += 8;
+  await setTtl(2);
+  assert.deepEqual([zone.serial, known(zone)], [13, [12]]);
+  const next = zone.successor(definition(`${HEAD}a A 10.0.0.1`), true);
+  assert.deepEqual([next.serial, known(next)], [14, [12, 13]]);
+  await setTtl(3);
+  assert.deepEqual([zone.serial, next.serial, known(next)], [14, 15, []]);
 });
 
 test("after any updates and reloads, the differences lead to the zone, whose chain is a fresh one's", async (defer) => {
