@@ -221,36 +221,63 @@ export interface RecordType {
   readonly layout: readonly NonNullable<Kind["size"]>[];
 }
 
-function recordTypeOf([name, code, row, names]: typeof ROWS[number]): RecordType {
-  const entries = Object.entries(row);
-  const sizes = entries.map(([, kind]) => kind.size!);
-  return {
-    name,
-    code,
-    names,
-    kinds: entries.map(([key, kind]) => ({ label: key.includes(" ") ? "data" : key.split("=")[0], kind })),
-    fields: entries.flatMap(([key, kind]) =>
+/** Its parts are worked out on first use, since most programs use a few types and every start would pay for all. */
+class Row implements RecordType {
+  readonly name: string;
+  readonly code: number;
+  readonly names: Names | undefined;
+  readonly #row: Record<string, Kind>;
+  #kinds: RecordType["kinds"] | undefined;
+  #fields: RecordType["fields"] | undefined;
+  #layout: RecordType["layout"] | undefined;
+
+  constructor(row: typeof ROWS[number], layout?: RecordType["layout"]) {
+    this.name = row[0];
+    this.code = row[1];
+    this.#row = row[2];
+    this.names = row[3];
+    this.#layout = layout;
+  }
+
+  get kinds(): RecordType["kinds"] {
+    return this.#kinds ??= Object.entries(this.#row).map(([key, kind]) => ({
+      label: key.includes(" ") ? "data" : key.split("=")[0],
+      kind,
+    }));
+  }
+
+  get fields(): RecordType["fields"] {
+    return this.#fields ??= Object.entries(this.#row).flatMap(([key, kind]) =>
       key.split(" ").map((part) => ({ name: part.split("=")[0], kind, otherwise: part.split("=")[1] }))
-    ),
-    layout: sizes.slice(0, sizes.lastIndexOf("name") + 1),
-  };
+    );
+  }
+
+  get layout(): RecordType["layout"] {
+    if (this.#layout) return this.#layout;
+    const sizes = Object.values(this.#row).map(({ size }) => size!);
+    return this.#layout = sizes.slice(0, sizes.lastIndexOf("name") + 1);
+  }
 }
 
-const rowsByCode = new Map(ROWS.map((row) => [row[1], recordTypeOf(row)]));
+const rowsByCode = new Map<number, RecordType>();
 export const RECORD_TYPES: ReadonlyMap<number, RecordType> = rowsByCode;
 
-const codesByName: Record<string, number> = {
-  ...Object.fromEntries(ROWS.map(([name, code]) => [name, code])),
-  ...BARE,
-};
+const codesByName: Record<string, number> = {};
 export const TYPE_CODES: Readonly<Record<string, number>> = codesByName;
-const TYPE_NAMES = new Map(Object.entries(TYPE_CODES).map(([name, code]) => [code, name]));
+const TYPE_NAMES = new Map<number, string>();
+
+function enter(name: string, code: number, row?: Row): void {
+  if (row) rowsByCode.set(code, row);
+  codesByName[name] = code;
+  TYPE_NAMES.set(code, name);
+}
+
+for (const row of ROWS) enter(row[0], row[1], new Row(row));
+for (const [name, code] of Object.entries(BARE)) enter(name, code);
 
 /** To everyone else a private type is opaque, so the names in its data are never touched (RFC 3597 section 4). */
 export function addType(name: string, code: number, row: Record<string, Kind>): void {
-  rowsByCode.set(code, { ...recordTypeOf([name, code, row]), layout: [] });
-  codesByName[name] = code;
-  TYPE_NAMES.set(code, name);
+  enter(name, code, new Row([name, code, row], []));
 }
 
 export function removeType(code: number): void {
