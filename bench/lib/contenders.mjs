@@ -60,7 +60,7 @@ export function unbound({ cert, key }) {
     [port, tls, https].map((port) => `  interface: 127.0.0.1@${port}\n`).join("")
   }  tls-port: ${tls}
   https-port: ${https}\n  tls-service-pem: "${cert}"\n  tls-service-key: "${key}"\n  username: ""\n  chroot: ""\n  pidfile: ""
-  use-syslog: no\n  local-zone: . refuse\n  local-zone: bench.test. redirect\n  local-data: "bench.test. 60 A ${
+  directory: ""\n  use-syslog: no\n  local-zone: . refuse\n  local-zone: bench.test. redirect\n  local-data: "bench.test. 60 A ${
     ip(0)
   }"\n`;
   return {

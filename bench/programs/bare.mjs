@@ -19,6 +19,16 @@ function reply(query) {
   return bytes;
 }
 
+/** As matchd does, it sends once the waiting input has been handled. */
+function batching(send) {
+  let batch = [];
+  const flush = () => {
+    for (let at = 0; at < batch.length; at += 2) send(batch[at], batch[at + 1]);
+    batch = [];
+  };
+  return (query, from) => batch.push(reply(query), from) === 2 && setImmediate(flush);
+}
+
 if (globalThis.Bun) {
   let batch = [];
   const flush = () => {
@@ -37,13 +47,14 @@ if (globalThis.Bun) {
   });
 } else if (globalThis.Deno) {
   const socket = Deno.listenDatagram({ transport: "udp", hostname, port });
+  const answer = batching((bytes, to) => socket.send(bytes, to));
   await Promise.all(Array.from({ length: 16 }, async () => {
     for (const buffer = new Uint8Array(65536);;) {
       const [query, from] = await socket.receive(buffer);
-      socket.send(reply(query), from);
+      answer(query, from);
     }
   }));
 } else {
   const socket = createSocket({ type: "udp4", lookup: (address, _options, done) => done(null, address, 4) });
-  socket.on("message", (query, from) => socket.send(reply(query), from.port, from.address)).bind(port, hostname);
+  socket.on("message", batching((bytes, to) => socket.send(bytes, to.port, to.address))).bind(port, hostname);
 }

@@ -1,5 +1,6 @@
 /** UDP on `Deno.listenDatagram`, which exists only under `--unstable-net`. */
 import type { Udp, UdpOptions, UdpSocket } from "../sockets.ts";
+import { inBatches } from "./batches.ts";
 
 interface Address {
   readonly transport: "udp";
@@ -62,6 +63,6 @@ function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable
 export function denoUdp(listen: ListenDatagram): Udp {
   return {
     name: "Deno.listenDatagram",
-    openUdp: (options) => new Promise((resolve) => resolve(open(listen, options))),
+    openUdp: (options) => new Promise((resolve) => resolve(inBatches(open(listen, options)))),
   };
 }

@@ -1,6 +1,7 @@
 /** UDP on `node:dgram`: for Node, and for Deno without `--unstable-net`. */
 import { createSocket } from "node:dgram";
 import type { Udp, UdpOptions, UdpSocket } from "../sockets.ts";
+import { inBatches } from "./batches.ts";
 
 /** Holds the queries that arrive during a long reload. The system may grant less. */
 const RECEIVE_BUFFER = 4 * 2 ** 20;
@@ -35,7 +36,7 @@ function openUdp({ ip, port, peer, onMessage, onUnreachable }: UdpOptions): Prom
     const open = (error?: unknown): void => {
       if (error) return fail(error);
       socket.off("error", fail).on("error", report);
-      resolve({ port: socket.address().port, send, close });
+      resolve(inBatches({ port: socket.address().port, send, close }));
     };
     socket.on("error", fail).on("message", (bytes, from) => onMessage(bytes, from.port, from.address));
     socket.bind({ address: ip, port, exclusive: true }, () => {
