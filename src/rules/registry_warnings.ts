@@ -115,6 +115,14 @@ function canBeSlow({ definition: { match }, matcher }: CompiledRule): boolean {
   return !match.pattern.linear || (largestCount(match.pattern.term) > LARGEST_PLAIN_COUNT && !matcher!.isLinear);
 }
 
+/** Of two rules for the very same queries, the one that is moved up would only hide the other. */
+function cureForHidden({ definition: later }: CompiledRule, { definition: earlier }: CompiledRule): string {
+  const hasSameNames = earlier.match.kind === later.match.kind && printMatch(earlier.match) === printMatch(later.match);
+  if (!hasSameNames || later.extras || (later.types && !earlier.types)) return "move it above that rule";
+  const bothRespond = earlier.action?.kind === "respond" && later.action?.kind === "respond";
+  return bothRespond ? "keep one, or put both values in one respond list" : "keep one";
+}
+
 /** Returns whether the rule is hidden for all its types. */
 function warnIfHidden(rule: CompiledRule, earlier: EarlierRules, warnings: Warnings): boolean {
   const { types } = rule.definition;
@@ -124,13 +132,12 @@ function warnIfHidden(rule: CompiledRule, earlier: EarlierRules, warnings: Warni
   const isWhole = hiders.every(Boolean);
   const what = isWhole ? "" : ` for ${types!.filter((_, i) => hiders[i]).map(typeName).join(" and ")}`;
   const match = printMatch(hider.definition.match);
-  const cure = hider.definition.match.kind === rule.definition.match.kind && match === printMatch(rule.definition.match)
-    ? "keep one, or put both values in one respond list"
-    : "move it above that rule";
   warnings.add(
     rule.definition,
     "rules that never answer",
-    `Rule ${rule.id} never answers${what}, because ${hider.label} matches ${match} first: ${cure}`,
+    `Rule ${rule.id} never answers${what}, because ${hider.label} matches ${match} first: ${
+      cureForHidden(rule, hider)
+    }`,
   );
   return isWhole;
 }

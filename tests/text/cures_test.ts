@@ -107,6 +107,18 @@ test("the cure for a hidden rule lets it answer", () => {
   );
 });
 
+test("a rule with a condition or a type is told to move above its twin", () => {
+  const plain = "- { match: a.test, fail: Refused }";
+  for (
+    const narrow of [
+      "- { match: a.test, fail: ServFail, times: 1 }",
+      "- { match: a.test, resource_class: A, fail: ServFail }",
+    ]
+  ) {
+    cures(`${plain}\n${narrow}`, /move it above/, () => `${narrow}\n${plain}`, { "a.test": "SERVFAIL" });
+  }
+});
+
 test("the cure for a line of a zone gives the record that was meant", () => {
   const zone = (line) => `$ORIGIN shop.test.\n@ SOA ns ops 1 2 3 4 5\n${line}`;
   const owned = (owner) => zone(`${owner} A 10.0.0.1`);

@@ -14,15 +14,19 @@ export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
 
 /** GoDaddy ends a name in `.@` for the origin. */
 const originSuffix: Habit = (line) => {
-  const bare = (token: Token): Token =>
-    /[^\\]\.@$/.test(token.text) ? { ...token, text: token.text.slice(0, -2) } : token;
-  line.owner &&= bare(line.owner);
-  if (hasTarget(line)) line.data.push(bare(line.data.pop()!));
+  line.owner &&= withoutSuffix(line.owner);
+  if (hasTarget(line)) line.data.push(withoutSuffix(line.data.pop()!));
 };
+
+function withoutSuffix(token: Token): Token {
+  return token.text.endsWith(".@") && !token.text.endsWith("\\.@")
+    ? { ...token, text: token.text.slice(0, -2) }
+    : token;
+}
 
 /** GoDaddy names its own products in place of their address. */
 const hostedProduct: Habit = (line) => {
-  if (line.type !== "A" || !/^(Parked|WebsiteBuilder|Forwarded)$/i.test(line.data[0]?.text)) return;
+  if (line.type !== "A" || !/^(Parked|WebsiteBuilder)$/i.test(line.data[0]?.text)) return;
   line.leaveOut(
     `${quote(line.data.map(({ text }) => text).join(" "))} is a product of the provider: write an address in its place`,
   );
@@ -69,15 +73,18 @@ const routingComment: Habit = (line) => {
 
 /** Nothing says that zone text is from Route 53, so the book's reading stands. */
 const octalStar: Habit = (line) => {
-  for (const token of [line.owner, hasTarget(line) ? line.data.at(-1) : undefined]) {
-    if (!token || !/^\\052(\.|$)/.test(token.text)) continue;
-    line.warn(
-      "names with \\052",
-      "\\052 is the digit 4 in a zone file, though Route 53 means * by it: write * for a wildcard, or else 4",
-      token,
-    );
-  }
+  const token = isOctalStar(line.owner) ? line.owner : hasTarget(line) ? line.data.at(-1) : undefined;
+  if (!isOctalStar(token)) return;
+  line.warn(
+    "names with \\052",
+    "\\052 is the digit 4 in a zone file, though Route 53 means * by it: write * for a wildcard, or else 4",
+    token,
+  );
 };
+
+function isOctalStar(token: Token | undefined): boolean {
+  return token !== undefined && (token.text === "\\052" || token.text.startsWith("\\052."));
+}
 
 /** A semicolon or a space changes a policy such as SPF or DMARC unless it is in quotes. */
 const unquotedPolicy: Habit = (line) => {

@@ -18,7 +18,7 @@ const MARKS: readonly (readonly [Provider, RegExp])[] = [
   ["Windows DNS", /^;\s*Database file .* for .*zone/im],
 ];
 
-const ZONE_NAME = /^;+\s*(?:(?:Domain|Zone name):[ \t]*(\S+)|Database file .* for (?:.* in zone (\S+)|(\S+) zone\.))/im;
+const ZONE_NAME = /^;+\s*(?:(?:Domain|Zone name): ?(\S+)|Database file .* for (?:.* in zone (\S+)|(\S+) zone\.))/im;
 
 /** A zone's name, if `text` plainly is one. */
 export function plainZoneName(text: string | undefined): string | undefined {
@@ -26,7 +26,7 @@ export function plainZoneName(text: string | undefined): string | undefined {
 }
 
 export function headerOf(text: string): Header {
-  const start = text.slice(0, HEADER_SIZE);
+  const start = text.slice(0, HEADER_SIZE).replace(/[^\S\n]+/g, " ");
   return {
     provider: MARKS.find(([, mark]) => mark.test(start))?.[0],
     zone: plainZoneName(ZONE_NAME.exec(start)?.slice(1).find(Boolean))?.toLowerCase(),

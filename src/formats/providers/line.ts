@@ -51,9 +51,11 @@ export class Line implements NotedEntry {
   }
 
   get tokens(): Token[] {
-    const tokens = this.owner ? [this.owner, ...this.head] : [...this.head];
+    const tokens = this.owner ? [this.owner] : [];
+    for (const token of this.head) tokens.push(token);
     if (this.typeToken) tokens.push(this.typeToken);
-    return tokens.length === 0 ? [this.#start] : tokens.concat(this.data);
+    for (const token of this.data) tokens.push(token);
+    return tokens.length > 0 ? tokens : [this.#start];
   }
 
   warn(kind: string, message: string, token: Token = this.#start): void {

@@ -1,6 +1,7 @@
 /** The JSON or YAML of `aws route53 list-resource-record-sets`, as entries of zone text. */
+import { parseName } from "../../dns/name.ts";
 import { MAX_TTL } from "../../dns/protocol.ts";
-import { readToken } from "../../dns/records/record.ts";
+import { readToken, readTtl } from "../../dns/records/record.ts";
 import { parseType } from "../../dns/records/table.ts";
 import { type Token, TokenError, tokenize } from "../../dns/zone_text/lexer.ts";
 import type { NotedEntry, Route } from "../../dns/zone_text/read_zone.ts";
@@ -43,14 +44,17 @@ function entriesOfSet(set: Tree): NotedEntry[] {
   if (alias) {
     // An alias has no TTL of its own to lower its target's.
     const head = [String(MAX_TTL), "CNAME"].map((text) => ({ text, at: type.at }));
-    const tokens = [owner, ...head, fromOctal(required(alias, "DNSName"))];
-    return [{ tokens, indented: false, note: { route, flattened: [code] } }];
+    const target = fromOctal(required(alias, "DNSName"));
+    readToken(target, "DNSName", parseName);
+    return [{ tokens: [owner, ...head, target], indented: false, note: { route, flattened: [code] } }];
   }
   const records = treeAt(set, "ResourceRecords");
   return (records ? itemsOf(records) : []).map((record) => {
-    const value = required(record, "Value");
+    const [ttl, value] = [required(set, "TTL"), required(record, "Value")];
+    // The zone reader would take a TTL that is no number for the type.
+    readTtl(ttl);
     const data = readToken(value, "Value", tokenize).map((token) => fromOctal({ ...token, at: value.at }));
-    return { tokens: [owner, required(set, "TTL"), type, ...data], indented: false, note: { route } };
+    return { tokens: [owner, ttl, type, ...data], indented: false, note: { route } };
   });
 }
 

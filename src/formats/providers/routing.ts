@@ -34,7 +34,7 @@ export function withOneRoute(placed: readonly PlacedRecord[], warnings: Warnings
         "routing policies",
         `${question} has a routing policy, and only its set ${
           quote(id)
-        } is served: keep one set, and for the others write rules with chance or client`,
+        } is served: keep one set, and for the others write rules with chance or client_subnet`,
       );
     }
     return false;

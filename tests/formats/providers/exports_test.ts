@@ -1,8 +1,9 @@
 /** Providers' exports, served to dig. */
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import fc from "fast-check";
 import { loadRegistry, Registry } from "../../../mod.ts";
-import { assert, problemsOf, ROOT, test } from "../../support/harness.ts";
+import { assert, problemsOf, ROOT, SEED, test } from "../../support/harness.ts";
 import { digAll, dnsmasq } from "../../support/peers.ts";
 import { asker, Buffer, dataOf, rowsOf, server } from "../../support/wire.ts";
 
@@ -149,6 +150,41 @@ test("the zone's own name is whole without its dot, whatever the file is called"
   assert.equal(asker(read("exports/cloudflare_older.txt"))("other.test"), undefined);
 });
 
+test("an export reads the same with no-break spaces, in UTF-16 and with any line ends", () => {
+  for (const name of ["azure.txt", "cloudflare.txt", "windows.txt"]) {
+    const text = read(`exports/${name}`).replaceAll("\r", "");
+    const meaning = (content) => [rowsOf(asker(content)("shop.test", "ANY").answers), Registry.parse(content).warnings];
+    const saved = [
+      text.replace(/^;.*/gm, (line) => line.replaceAll(" ", "\u00a0")),
+      text.replaceAll("\n", "\r"),
+      Buffer.from(`\ufeff${text}`, "utf16le"),
+    ];
+    for (const content of saved) assert.deepEqual(meaning(content), meaning(text), name);
+  }
+});
+
+test("a mutated export is either served or refused with problems", () => {
+  const files = readdirSync(sample("exports")).map((name) => read(`exports/${name}`));
+  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(12), fc.constantFrom("", ...'"\\{}[]()*:.,$#;@\n\t 0')), {
+    minLength: 1,
+    maxLength: 3,
+  });
+  fc.assert(
+    fc.property(fc.constantFrom(...files), edits, (file, changes) => {
+      const text = changes.reduce(
+        (text, [at, cut, put]) => text.slice(0, at % text.length) + put + text.slice((at % text.length) + cut),
+        file,
+      );
+      try {
+        asker(text)("shop.test");
+      } catch (error) {
+        assert.ok(error.problems?.length > 0, error.stack);
+      }
+    }),
+    { ...SEED, numRuns: 1000 },
+  );
+});
+
 test("a file by the book means what it did, whatever it has in common with an export", () => {
   const text = String.raw`; Domain: other.test
 @ 1 SOA ns.eu ops 1 2 3 4 5
@@ -199,5 +235,6 @@ test("Route 53's listing is read as a bare list, in YAML, from PowerShell and cu
     '"Value": "\\"c',
   ]);
   assert.match(problems[0].message, /no Type/);
+  assert.match(problemsOf(() => Registry.parse(json.replace("300,", "300.0,")))[0].message, /^TTL: /);
   assert.match(problemsOf(() => Registry.parse('{ "ResourceRecordSets": [] }'))[0].message, /no records/);
 });
