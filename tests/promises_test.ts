@@ -3,6 +3,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as core from "../mod.ts";
 import { ROUTES } from "../src/admin/routes.ts";
+import { OwnApi } from "../src/cli/control/own_api.ts";
+import { linkedFiles } from "../src/cli/daemon/links.ts";
 import { COMMANDS } from "../src/cli/dispatch.ts";
 import { COMMON_FLAGS } from "../src/cli/flags.ts";
 import { VERSION } from "../src/cli/version.ts";
@@ -31,6 +33,14 @@ const FLAGS = {
   ds: "registry server tls-ca",
   "system-setup": "apply undo server",
   doctor: "server",
+  add: "registry",
+  remove: "registry",
+  list: "json registry",
+  link: "",
+  unlink: "",
+  watch: "json",
+  open: "print",
+  completion: "",
 };
 const EXPORTS = [
   [core, "DefinitionError Registry ServerError loadRegistry serve"],
@@ -89,9 +99,16 @@ test("the commands, flags, config keys and routes are all there, and the docs na
   for (const key of CONFIG_KEYS) assert.ok(read("docs/cli.md").includes(`\`${key}\``), key);
   same(
     Object.keys(ROUTES).map((route) => route.replace(" ", "")),
-    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify GET/status GET/health POST/query POST/shutdown",
+    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify GET/status GET/health POST/query POST/explain POST/shutdown",
   );
-  for (const route of Object.keys(ROUTES)) assert.ok(read("docs/http-api.md").includes(route), route);
+  const ownRoutes = Object.keys(new OwnApi().socketRoutes);
+  same(
+    ownRoutes.map((route) => route.replace(" ", "")),
+    "POST/reload POST/registry DELETE/registry GET/watch POST/page",
+  );
+  for (const route of [...Object.keys(ROUTES), ...ownRoutes]) {
+    assert.ok(read("docs/http-api.md").includes(route), route);
+  }
   const docs = ["library", "testing", "records", "signed-zones"].map((page) => read(`docs/${page}.md`)).join();
   for (const name of EXPORTS.flatMap(([module]) => Object.keys(module))) assert.match(docs, new RegExp(`\`${name}\\b`));
 });
@@ -150,6 +167,10 @@ test("a stored registry with a records map opens, and a records key that only ho
 
 test("a stored registry with a signed NOTIFY and RSASHA512 opens", () => {
   assert.equal(core.loadRegistry(sample("registry_notify_key.yml")).size, 1);
+});
+
+test("a stored list of links opens", () => {
+  assert.deepEqual(linkedFiles(sample(".")), ["/home/me/shop/matchd.yml", "/home/me/blog/matchd.yml"]);
 });
 
 test("a stored config opens", async (defer) => {

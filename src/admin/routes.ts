@@ -1,23 +1,29 @@
 /** What each route of the HTTP API does. */
 import { buildQuery, replyOf } from "../client/query.ts";
-import { fromWire } from "../client/records.ts";
-import { toBase64 } from "../dns/bytes.ts";
-import { TYPE } from "../dns/protocol.ts";
-import { SECTIONS, tryReadMessage } from "../dns/wire/message.ts";
+import { parseInteger } from "../dns/protocol.ts";
+import { tryReadMessage } from "../dns/wire/message.ts";
 import { readAdditions } from "../formats/registry/additions.ts";
-import { Reader } from "../formats/tree/reader.ts";
-import { type Tree, valueAt } from "../formats/tree/tree.ts";
-import { readYaml } from "../formats/tree/yaml.ts";
 import { later } from "../runtime/clock.ts";
-import type { Controls } from "../server/controls.ts";
-import { eventOf, type Exchange } from "../server/history/journal.ts";
+import type { LocalControls } from "../server/controls.ts";
+import type { HistoryFilter } from "../server/history/history_filter.ts";
 import { parseChoice } from "../text/choice.ts";
-import { TextError } from "../text/errors.ts";
-import { Source } from "../text/problems.ts";
+import { readBody, readTexts, rulesIn } from "./bodies.ts";
+import { explainQuery, parseQuestion, QUESTION_KEYS } from "./explanation.ts";
 import { json, refusal } from "./responses.ts";
+import { showExchange } from "./shown.ts";
+
+export type Routes = Readonly<Record<string, (context: Context) => Response | Promise<Response>>>;
+
+/** What the program that runs the server adds to the API. */
+export interface Owner {
+  readonly routes?: Routes;
+  /** More fields for `GET /status`. */
+  status?(): object;
+}
 
 export interface Context {
-  readonly controls: Controls;
+  readonly controls: LocalControls;
+  readonly owner: Owner;
   readonly request: Request;
   readonly url: URL;
   readonly ip: string;
@@ -26,32 +32,13 @@ export interface Context {
 /** Time for the response to leave before the server closes, in milliseconds. */
 const SHUTDOWN_DELAY = 50;
 
-/** The body goes through the reader of files, so that a problem has its line and column. */
-async function readBody<T>(request: Request, read: (reader: Reader, tree: Tree) => T): Promise<T> {
-  const text = await request.text();
-  try {
-    JSON.parse(text);
-  } catch {
-    throw new TextError("The body is not valid JSON: check its quotes, commas and brackets");
-  }
-  const reader = new Reader(new Source("body", text), { remote: true });
-  const result = read(
-    reader,
-    readYaml(reader.source, reader.problems) ??
-      reader.problems.stop(reader.source, 0, 0, "The body is null: send an object"),
-  );
-  reader.problems.throwIfAny();
-  return result;
-}
-
 async function addRules({ controls, request }: Context): Promise<Response> {
-  const keyNames = await controls.keyNames();
-  const [rules, warnings] = await readBody(request, (reader, tree) => {
-    const wrapped = tree.kind === "map" && tree.pairs.length === 1
-      ? valueAt(tree, "rules") ?? valueAt(tree, "records")
-      : undefined;
-    return [readAdditions(reader, wrapped ?? tree, keyNames), reader.warnings.list()] as const;
-  });
+  const [keyNames, { rules: inService }] = [await controls.keyNames(), await controls.inService()];
+  const [rules, warnings] = await readBody(
+    request,
+    (reader, tree) =>
+      [readAdditions(reader, rulesIn(reader, tree, inService), keyNames), reader.warnings.list()] as const,
+  );
   // A line of a request is no place to send anyone to later.
   return json({ rules: await controls.use(rules.map((rule) => ({ ...rule, line: 0 }))), warnings }, 201);
 }
@@ -63,29 +50,16 @@ async function removeRule({ controls, url }: Context): Promise<Response> {
     : refusal(404, "There is no rule with that id: see GET /rules");
 }
 
-function showExchange(exchange: Exchange): object {
-  const reply = exchange.response && tryReadMessage(exchange.response);
-  const request = tryReadMessage(exchange.request);
-  // A TSIG record is left out with the bytes that hold it, so that nothing derived from a secret is shown.
-  const [answers, authorities, additionals] = SECTIONS.map((section) =>
-    reply?.[section].filter(({ type }) => type !== TYPE.TSIG).map(fromWire)
-  );
-  const updates = exchange.opcode === "UPDATE" ? request?.authority.map(fromWire) : undefined;
-  return {
-    ...eventOf(exchange),
-    answers,
-    authorities,
-    additionals,
-    updates,
-    bytes: request ? undefined : toBase64(exchange.request),
-  };
+export function filterIn(url: URL): HistoryFilter {
+  return Object.fromEntries([...url.searchParams].filter(([, value]) => value !== ""));
 }
 
 async function listHistory({ controls, url }: Context): Promise<Response> {
-  const { entries, dropped } = await controls.history(
-    Object.fromEntries([...url.searchParams].filter(([, value]) => value !== "")),
-  );
-  return json({ history: entries.map(showExchange), dropped });
+  const { last, ...filter }: HistoryFilter & { last?: string } = filterIn(url);
+  const most = last === undefined ? Infinity : parseInteger(last, Number.MAX_SAFE_INTEGER, 1);
+  controls.keepHistory();
+  const { entries, dropped } = await controls.history(filter);
+  return json({ history: entries.slice(-most).map(showExchange), dropped });
 }
 
 async function verify({ controls, url }: Context): Promise<Response> {
@@ -96,23 +70,26 @@ async function verify({ controls, url }: Context): Promise<Response> {
 }
 
 async function ask({ controls, request, ip }: Context): Promise<Response> {
-  const [name, type] = await readBody(request, (reader, tree) => {
-    const map = reader.mapping(tree, "a name and a type");
-    const fields = map && reader.fields(map, ["name", "type"]);
-    if (fields && !fields.name) reader.fail(tree, 'There is no "name": add the name to ask for');
-    return [reader.parsed(fields?.name, "name", String), reader.parsed(fields?.type, "type", String)];
-  });
+  const { name, type } = await readBody(request, (reader, tree) => readTexts(reader, tree, ["name", "type"], ["name"]));
   const bytes = await controls.ask(buildQuery(name!, type), ip);
   if (!bytes || !tryReadMessage(bytes)) return json({ rcode: null, answers: [], authorities: [], additionals: [] });
   const { rcode, answers, authorities, additionals } = replyOf(bytes, "tcp");
   return json({ rcode, answers, authorities, additionals });
 }
 
+async function explain({ controls, request }: Context): Promise<Response> {
+  const question = parseQuestion(
+    await readBody(request, (reader, tree) => readTexts(reader, tree, QUESTION_KEYS, ["name"])),
+  );
+  const { rules, settings } = await controls.inService();
+  return json(await explainQuery(rules, settings, question));
+}
+
 function done(work: Promise<void>): Promise<Response> {
   return work.then(() => json({ ok: true }));
 }
 
-export const ROUTES: Readonly<Record<string, (context: Context) => Response | Promise<Response>>> = {
+export const ROUTES: Routes = {
   "GET /rules": async ({ controls }) => json({ rules: await controls.rules() }),
   "POST /rules": addRules,
   "DELETE /rules/:id": removeRule,
@@ -120,9 +97,10 @@ export const ROUTES: Readonly<Record<string, (context: Context) => Response | Pr
   "DELETE /history": ({ controls }) => done(controls.clearHistory()),
   "POST /reset": ({ controls }) => done(controls.reset()),
   "GET /verify": verify,
-  "GET /status": async ({ controls }) => json({ warnings: await controls.warnings() }),
+  "GET /status": async ({ controls, owner }) => json({ ...owner.status?.(), warnings: await controls.warnings() }),
   "GET /health": () => json({ ok: true }),
   "POST /query": ask,
+  "POST /explain": explain,
   "POST /shutdown": ({ controls }) => {
     // A failure to close reaches whoever started the server, through its `closed`.
     later(SHUTDOWN_DELAY, () => controls.close().catch(() => {}));

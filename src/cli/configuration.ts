@@ -1,5 +1,6 @@
 /** The config file, with the flags laid over it. */
-import { isAbsolute, join, resolve } from "node:path";
+import { realpathSync } from "node:fs";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import process from "node:process";
 import { type Config, CONFIG_KEYS, readConfig, readConfigFields } from "../formats/config.ts";
 import { readValues } from "../formats/tree/reader.ts";
@@ -7,7 +8,7 @@ import { type Mapping, treeOf } from "../formats/tree/tree.ts";
 import { loopbackEndpoints } from "../model/endpoint.ts";
 import { expandHome, fileExists } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
-import { DefinitionError, Source } from "../text/problems.ts";
+import { DefinitionError, type Problem, Source } from "../text/problems.ts";
 import { type Flags, flagValue, type Invocation, UsageError } from "./command.ts";
 
 export const DEFAULT_DOT_DIR = "~/.matchd";
@@ -46,6 +47,8 @@ export interface Configuration extends Config {
   readonly registryFiles: readonly string[];
   /** Whether the built-in rule for `test` stands in for a registry. */
   readonly isBuiltIn: boolean;
+  /** The registry that `add` writes to. While the built-in rules serve, it is the one that would replace them. */
+  readonly ownRegistry: string | undefined;
 }
 
 function configFileOf(invocation: Invocation): string | undefined {
@@ -110,12 +113,8 @@ export function configure(invocation: Invocation): Configuration {
   const configFile = configFileOf(invocation);
   const config = { ...configFile && readConfig(loadSource(configFile)), ...fromFlags };
   const registryFiles = ["registry", "replay-file"].flatMap((flag) => invocation.flags.get(flag) ?? []);
-  if (
-    registryFiles.length === 0 && (configFile || !invocation.asDnsmock) &&
-    (config.registryFile || fileExists(registryPath(config)))
-  ) {
-    registryFiles.push(registryPath(config));
-  }
+  const usual = registryFiles.length === 0 && (configFile || !invocation.asDnsmock) ? registryPath(config) : undefined;
+  if (usual && (config.registryFile || fileExists(usual))) registryFiles.push(usual);
   const proxies = ["record", "record-file", "downstreams"].some((flag) => invocation.flags.has(flag));
   const isBuiltIn = registryFiles.length === 0 && !proxies;
   return {
@@ -125,9 +124,25 @@ export function configure(invocation: Invocation): Configuration {
     dotDir: absoluteDotDir(config.dotDir),
     registryFiles,
     isBuiltIn,
+    ownRegistry: invocation.flags.get("registry")?.[0] ?? (isBuiltIn || registryFiles.length > 0 ? usual : undefined),
     // The built-in rules own all of test. What they do not answer would go to the system, which may send it back.
     ...isBuiltIn && { localZones: [...config.localZones ?? [], "test"] },
   };
+}
+
+/** Most tools look for such a file beside the config, so one that is there was likely meant. */
+export function configWarnings(configuration: Pick<Configuration, "configFile" | "ownRegistry"> & Config): Problem[] {
+  const { configFile, ownRegistry, registryFile = "registry.yml" } = configuration;
+  if (configFile === undefined || ownRegistry !== registryPath(configuration)) return [];
+  const beside = resolve(dirname(expandHome(configFile)), expandHome(registryFile));
+  if (beside === ownRegistry || !fileExists(beside)) return [];
+  if (fileExists(ownRegistry) && realpathSync(beside) === realpathSync(ownRegistry)) return [];
+  const source = loadSource(configFile);
+  return [{
+    ...source.place(source.text.search(/(?<=^[^#\n]*)\bregistry_file\b/im)),
+    message:
+      `${beside} is not read, because registry_file is relative to dot_dir and so means ${ownRegistry}: give the whole path of the one that you mean`,
+  }];
 }
 
 /** Finds the daemon's folder even in a config with mistakes, which must not keep anyone from stopping it. */

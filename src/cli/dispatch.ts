@@ -18,13 +18,25 @@ export const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   "restart": async () => (await import("./commands/restart.ts")).restart,
   "status": async () => (await import("./commands/status.ts")).status,
   "logs": async () => (await import("./commands/logs.ts")).logs,
+  "add": async () => (await import("./commands/daily/add.ts")).add,
+  "remove": async () => (await import("./commands/daily/remove.ts")).remove,
+  "list": async () => (await import("./commands/daily/list.ts")).list,
+  "link": async () => (await import("./commands/daily/link.ts")).link,
+  "unlink": async () => (await import("./commands/daily/link.ts")).unlink,
+  "watch": async () => (await import("./commands/daily/watch.ts")).watch,
+  "open": async () => (await import("./commands/daily/open.ts")).open,
   "check": async () => (await import("./commands/check.ts")).check,
   "explain": async () => (await import("./commands/explain.ts")).explain,
   "query": async () => (await import("./commands/query.ts")).query,
   "ds": async () => (await import("./commands/ds.ts")).ds,
   "system-setup": async () => (await import("./commands/system_setup.ts")).systemSetup,
   "doctor": async () => (await import("./commands/doctor.ts")).doctor,
+  "completion": async () => (await import("./commands/daily/completion.ts")).completionFor(allCommands),
 };
+
+function allCommands(): Promise<[string, Command][]> {
+  return Promise.all(Object.entries(COMMANDS).map(async ([name, load]) => [name, await load()]));
+}
 
 function commandNamed(name: string): Promise<Command> {
   if (Object.hasOwn(COMMANDS, name)) return COMMANDS[name]();
@@ -35,8 +47,7 @@ function commandNamed(name: string): Promise<Command> {
 
 async function help(words: readonly string[]): Promise<number> {
   const name = words.filter((word) => word !== "help").join(" ").replace(/^(config|setup)$/, "config setup");
-  const entry = async (name: string): Promise<[string, Command]> => [name, await commandNamed(name)];
-  say(name === "" ? overview(await Promise.all(Object.keys(COMMANDS).map(entry))) : commandHelp(...await entry(name)));
+  say(name === "" ? overview(await allCommands()) : commandHelp(name, await commandNamed(name)));
   return EXIT.OK;
 }
 

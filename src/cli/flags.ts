@@ -38,7 +38,7 @@ export function parseInvocation(name: string, command: Command, args: readonly s
       operands.push(...args.slice(token.kind === "positional" ? token.index : token.index + 1));
       break;
     }
-    if (token.kind === "positional") operands.push(token.value);
+    if (token.kind === "positional") operands.push(args[token.index]);
     if (token.kind !== "option") continue;
     if (!Object.hasOwn(known, token.name)) {
       const choices = [...Object.keys(known), "version"].filter((long) => long !== token.name).map((long) =>
@@ -63,7 +63,7 @@ export function parseInvocation(name: string, command: Command, args: readonly s
   if (operands.length > wanted.length && !takesCommand) {
     throw new UsageError(`${quote(operands[wanted.length])} is not expected here: ${usage}`);
   }
-  if (!flags.has("help") && /^[A-Z]/.test(wanted[operands.length] ?? "")) {
+  if (!flags.has("help") && /^\w/.test(wanted[operands.length] ?? "")) {
     throw new UsageError(`${wanted[operands.length].replace("...", "")} is missing: ${usage}`);
   }
   return { operands, flags };

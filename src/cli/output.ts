@@ -31,10 +31,13 @@ export function complain(text: string): void {
   writeAll(STDERR, `${text}\n`);
 }
 
-/** Rows of two, with the second column aligned. */
-export function columns(rows: readonly (readonly [string, string])[], indent = "  "): string {
-  const width = Math.max(...rows.map(([left]) => left.length));
-  return rows.map(([left, right]) => `${indent}${left.padEnd(width)}  ${right}`).join("\n");
+/** Rows whose columns are aligned. A cell that is longer than `widest` does not widen its column. */
+export function columns(rows: readonly (readonly string[])[], indent = "  ", widest = Infinity): string {
+  const widths = rows[0].map((_, i) =>
+    rows.reduce((most, { [i]: { length } }) => length > widest ? most : Math.max(most, length), 0)
+  );
+  return rows.map((row) => indent + row.map((cell, i) => i < row.length - 1 ? cell.padEnd(widths[i]) : cell).join("  "))
+    .join("\n");
 }
 
 export function counted(count: number, noun: string): string {

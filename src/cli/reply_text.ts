@@ -1,21 +1,9 @@
 /** A reply as `dig` shows it, less the noise. */
+import type { ShownReply } from "../admin/shown.ts";
 import { recordLine } from "../client/message/format.ts";
-import type { Reply } from "../client/query.ts";
-import { printable } from "../text/errors.ts";
 
-export function extendedErrorOf({ options }: Reply): string | undefined {
-  const text = options.find(({ extendedError }) => extendedError !== undefined)?.text;
-  return text && printable(text);
-}
-
-export function clientSubnetOf({ options }: Reply): { network: string; scope: number } | undefined {
-  const option = options.find(({ clientSubnet }) => clientSubnet !== undefined);
-  return option && { network: option.clientSubnet!, scope: option.scope! };
-}
-
-export function printReply(reply: Reply): string {
-  const reason = extendedErrorOf(reply);
-  const subnet = clientSubnetOf(reply);
+export function printReply(reply: ShownReply): string {
+  const { reason, clientSubnet: subnet } = reply;
   const sections = Object.entries({
     ANSWER: reply.answers,
     AUTHORITY: reply.authorities,

@@ -12,9 +12,9 @@ export interface RuleSetOptions extends ZoneHost {
 }
 
 /** Mulberry32. */
-function seededRandom(state: number): () => number {
+function seededRandom(seeded: { state: number }): () => number {
   return () => {
-    state = (state + 0x6d2b79f5) | 0;
+    const state = seeded.state = (seeded.state + 0x6d2b79f5) | 0;
     let mixed = Math.imul(state ^ (state >>> 15), state | 1);
     mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
     return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
@@ -24,6 +24,8 @@ function seededRandom(state: number): () => number {
 export class RuleSet {
   readonly definitions: Definitions;
   readonly random: () => number;
+  /** Where `random` stands, if it has a seed. */
+  readonly #seeded: { state: number };
   index!: Index;
   /** Replaced whenever the rules change. */
   kept!: KeptReplies;
@@ -44,7 +46,8 @@ export class RuleSet {
     this.definitions = definitions;
     this.#options = options;
     const seed = options.seed ?? definitions.seed;
-    this.random = seed === undefined ? Math.random : seededRandom(seed);
+    this.#seeded = { state: seed ?? 0 };
+    this.random = seed === undefined ? Math.random : seededRandom(this.#seeded);
     this.#layers = this.#whole = layers ?? layersOf(definitions.rules, []);
     this.#lastId = definitions.rules.length;
     for (const rule of layers ? [] : this.zoned) rule.zone = this.#zoneFor(rule.definition);
@@ -120,6 +123,18 @@ export class RuleSet {
 
   countHit(rule: CompiledRule): void {
     if (rule.hits++ === 0 && rule.order >= 0) this.#used.push(rule);
+  }
+
+  /** Runs a query, and puts back all that it changed before any other can run. Also gives the rules that matched. */
+  tryOut<T>(query: () => T): [T, CompiledRule[]] {
+    const [{ rules }, { state }, { length }] = [this, this.#seeded, this.#used];
+    const before = rules.map(({ hits, turns }) => ({ hits, turns: turns && new Map(turns) }));
+    try {
+      return [query(), rules.filter(({ hits }, i) => hits > before[i].hits)];
+    } finally {
+      rules.forEach((rule, i) => Object.assign(rule, before[i]));
+      [this.#seeded.state, this.#used.length] = [state, length];
+    }
   }
 
   /** Puts rules ahead of all others, in the order given. If a zone's key is bad, none is added. */

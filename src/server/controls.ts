@@ -1,6 +1,7 @@
 /** What can be done with a running server. All that passes here can cross to a Worker. */
 import type { Definitions, RuleDefinition } from "../model/definitions.ts";
 import type { Settings } from "../model/settings.ts";
+import type { RuleSet } from "../rules/rule_set.ts";
 import type { HttpHandler, HttpOptions } from "../runtime/http.ts";
 import type { Problem } from "../text/problems.ts";
 import type { HistoryFilter } from "./history/history_filter.ts";
@@ -58,8 +59,17 @@ export interface Running {
   readonly closed: Promise<void>;
 }
 
+/** What only the server's own thread can do. */
+export interface LocalControls extends Controls {
+  /** The rules themselves, with the changes made so far. */
+  inService(): Promise<{ rules: RuleSet; settings: Settings }>;
+  /** `listener` gets each exchange that has ended, until the result is called. */
+  watch(listener: (exchange: Exchange) => void): () => void;
+  /** Has a server without a history keep one for a while. */
+  keepHistory(): void;
+}
+
+export type Api = Pick<HttpOptions, "maxBody" | "tooLarge"> & { handler: HttpHandler };
+
 /** The HTTP API is built on these controls, so it is handed in. */
-export type AdminApi = (
-  controls: Controls,
-  token: string | undefined,
-) => Pick<HttpOptions, "maxBody" | "tooLarge"> & { handler: HttpHandler };
+export type AdminApi = (controls: LocalControls, token: string | undefined) => Api;

@@ -32,14 +32,16 @@ const SILENCE: Outgoing = [];
 export class Dispatcher {
   /** Replaced whole by a reload. A query that is under way keeps the rules that it started with. */
   rules: RuleSet;
+  /** Whether new queries go into the journal. */
+  isWatched = false;
   readonly #forwarder: Forwarder;
-  readonly #journal: Journal | undefined;
+  readonly #journal: Journal;
   readonly #recorder: Recorder | undefined;
   readonly #delayed = new Map<Timer, () => void>();
   readonly #tracers = new Tracers();
   #closed = false;
 
-  constructor(rules: RuleSet, forwarder: Forwarder, journal?: Journal, recorder?: Recorder) {
+  constructor(rules: RuleSet, forwarder: Forwarder, journal: Journal, recorder?: Recorder) {
     this.rules = rules;
     this.#forwarder = forwarder;
     this.#journal = journal;
@@ -49,13 +51,13 @@ export class Dispatcher {
   /** Never throws or rejects. `bytes` is not used after the call returns. */
   handle(bytes: Uint8Array, ip: string, port: number, transport: Transport): Eventually<Outgoing> {
     const query = scanQuery(bytes);
-    // Without a journal nobody can learn of a query or of a rule's hits, so a kept reply will do.
-    const kept = query && !this.#journal ? this.#keptReply(query, ip, sizeLimit(query, transport)) : undefined;
+    // Outside the journal nobody can learn of a query or of a rule's hits, so a kept reply will do.
+    const kept = query && !this.isWatched ? this.#keptReply(query, ip, sizeLimit(query, transport)) : undefined;
     if (kept !== undefined) return kept;
     if (query) readNameOf(query);
-    const exchange = this.#journal?.begin(bytes, query, ip, port, transport);
+    const exchange = this.isWatched ? this.#journal.begin(bytes, query, ip, port, transport) : undefined;
     if (query) return this.#resolve(query, ip, port, transport, exchange);
-    if (exchange) this.#journal!.end(exchange, []);
+    if (exchange) this.#journal.end(exchange, []);
     return SILENCE;
   }
 
@@ -93,7 +95,7 @@ export class Dispatcher {
         return this.#send(resolution, answer, exchange);
       }
       query.bytes = copy(bytes);
-      if (exchange) this.#journal!.progress(exchange, resolution);
+      if (exchange) this.#journal.progress(exchange, resolution);
       const outgoing = answer?.then((answer) => this.#send(resolution, answer, exchange)) ??
         answerSigned(this.rules, resolution).then(({ answer, messages }) =>
           this.#sendMessages(resolution, answer, messages, exchange)
@@ -124,7 +126,7 @@ export class Dispatcher {
     }
     // A delayed message is copied, or it would keep alive the whole block that it was written to.
     const messages = spoil(resolution.fault, resolution.delay > 0 ? written.map((message) => copy(message)) : written);
-    if (exchange) this.#journal!.progress(exchange, resolution);
+    if (exchange) this.#journal.progress(exchange, resolution);
     return after(this.#wait(resolution.delay), () => {
       this.#note(resolution, answer, messages, exchange);
       return resolution.fault === "reset" ? "reset" : messages;
@@ -135,7 +137,7 @@ export class Dispatcher {
     if (!this.#closed) this.#forwarder.warn(`SERVFAIL: ${messageOf(error)}`);
     const answer = failure(RCODE.SERVFAIL, messageOf(error));
     const reply = writeReply(resolution.query, answer, sizeLimit(resolution.query, resolution.transport));
-    if (exchange) this.#journal!.end(exchange, [reply], resolution, answer);
+    if (exchange) this.#journal.end(exchange, [reply], resolution, answer);
     return reply;
   }
 
@@ -143,7 +145,7 @@ export class Dispatcher {
     if (resolution.upstream !== undefined && resolution.cache !== "stale") {
       this.#recorder?.add(resolution.query, answer);
     }
-    if (exchange) this.#journal!.end(exchange, messages, resolution, answer);
+    if (exchange) this.#journal.end(exchange, messages, resolution, answer);
   }
 
   #wait(delay: number): Eventually<void> {

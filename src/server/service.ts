@@ -5,7 +5,7 @@ import { isWithin } from "../dns/name.ts";
 import { TYPE } from "../dns/protocol.ts";
 import type { Definitions, RuleDefinition } from "../model/definitions.ts";
 import { type Endpoint, isEncrypted, loopbackEndpoints, printEndpoint } from "../model/endpoint.ts";
-import { conflictIn } from "../model/settings.ts";
+import { conflictIn, type Settings } from "../model/settings.ts";
 import type { CompiledRule } from "../rules/compiled_rule.ts";
 import type { Eventually } from "../rules/eventually.ts";
 import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
@@ -16,10 +16,11 @@ import { listenHttp } from "../runtime/http.ts";
 import type { Listener } from "../runtime/sockets.ts";
 import type { Credentials } from "../runtime/streams.ts";
 import type { Problem } from "../text/problems.ts";
-import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "./controls.ts";
+import type { Addresses, AdminApi, Hooks, LocalControls, Plan, Running } from "./controls.ts";
 import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
 import { Forwarder } from "./forward/forwarder.ts";
+import { Audience } from "./history/audience.ts";
 import { compileFilter, type HistoryFilter } from "./history/history_filter.ts";
 import { type Exchange, Journal } from "./history/journal.ts";
 import { Recorder } from "./history/recorder.ts";
@@ -35,12 +36,13 @@ export const DEFAULT_HISTORY = 10_000;
 /** A longer timer fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-class Service implements Controls {
+class Service implements LocalControls {
   readonly #plan: Plan;
   readonly #sockets = pickSockets();
   readonly #ruleOptions: RuleSetOptions;
   readonly #forwarder: Forwarder;
   readonly #journal: Journal;
+  readonly #audience: Audience;
   readonly #recorder: Recorder | undefined;
   readonly #notifier: Notifier;
   readonly #dispatcher: Dispatcher;
@@ -67,14 +69,20 @@ class Service implements Controls {
     this.#journal = new Journal(capacity, hooks.onQuery);
     this.#recorder = record && new Recorder(record.file, warn);
     this.#notifier = new Notifier(warn);
-    // A server that nobody watches does not pay for a journal.
-    const journal = capacity > 0 || hooks.onQuery || settings.history !== undefined ? this.#journal : undefined;
     this.#dispatcher = new Dispatcher(
       new RuleSet(definitions, this.#ruleOptions),
       this.#forwarder,
-      journal,
+      this.#journal,
       this.#recorder,
     );
+    // A server that nobody watches does not pay for a journal.
+    const hasHistory = settings.history !== undefined || settings.admin !== undefined;
+    this.#dispatcher.isWatched = hasHistory || hooks.onQuery !== undefined;
+    this.#audience = new Audience(this.#journal, (isWatched) => {
+      if (hasHistory) return;
+      this.#journal.resize(isWatched ? DEFAULT_HISTORY : 0);
+      this.#dispatcher.isWatched = isWatched || hooks.onQuery !== undefined;
+    });
     this.#listeners = new Listeners(this.#sockets, this.#dispatcher, warn);
   }
 
@@ -214,6 +222,18 @@ class Service implements Controls {
     });
   }
 
+  inService(): Promise<{ rules: RuleSet; settings: Settings }> {
+    return this.#changes.then(() => ({ rules: this.#rules, settings: this.#plan.settings }));
+  }
+
+  watch(listener: (exchange: Exchange) => void): () => void {
+    return this.#audience.watch(listener);
+  }
+
+  keepHistory(): void {
+    if (!this.#closing) this.#audience.look();
+  }
+
   clearHistory(): Promise<void> {
     return Promise.resolve(this.#journal.clear());
   }
@@ -245,6 +265,7 @@ class Service implements Controls {
     const closing = [this.#listeners.close(), this.#admin?.close(), this.#notifier.close()];
     this.#dispatcher.close();
     this.#forwarder.close();
+    this.#audience.close();
     for (const end of this.#waits) end();
     await Promise.all(closing);
     this.#recorder?.close();
@@ -256,7 +277,11 @@ export async function preflight(plan: Plan): Promise<RuleSet> {
   return await new Service(plan, {}, () => {}).prepare(expandProtocols);
 }
 
-export async function startService(plan: Plan, hooks: Hooks, adminApi?: AdminApi): Promise<Running> {
+export async function startService(
+  plan: Plan,
+  hooks: Hooks,
+  adminApi?: AdminApi,
+): Promise<Running & { controls: LocalControls }> {
   let onClosed: (closing: Promise<void>) => void = () => {};
   const closed = new Promise<void>((resolve) => onClosed = resolve);
   // Whoever calls close() gets its error, and need not watch this promise as well.

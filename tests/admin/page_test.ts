@@ -1,10 +1,19 @@
-import { assert, output, test } from "../support/harness.ts";
+import { assert, folder, output, test } from "../support/harness.ts";
 import { RUNTIMES, script } from "../support/runtimes.ts";
 
 test(
   "the page shows queries and counts as they come, tries a name, and keeps a <script> in a name as text",
   async () => {
     assert.equal(await output(...script(RUNTIMES[0], "page.mjs")), "done\n");
+  },
+  ["chromium", "dig"],
+);
+
+test(
+  "a daemon's page filters, shows a reply, adds, fails and removes by keyboard, and tells of broken files",
+  async (defer) => {
+    const [command] = script(RUNTIMES[0], "day_page.mjs");
+    assert.equal(await output(command, { env: { HOME: folder(defer) }, timeout: 180_000 }), "done\n");
   },
   ["chromium", "dig"],
 );

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { load } from "js-yaml";
 import { Registry } from "../../mod.ts";
-import { parseAddition } from "../../src/cli/edit/new_rule.ts";
+import { parseAddition } from "../../src/admin/new_rule.ts";
 import { RegistryEdit } from "../../src/cli/edit/registry_edit.ts";
 import { parseType } from "../../src/dns/records/table.ts";
 import { parseMatch } from "../../src/model/match.ts";
@@ -11,8 +11,8 @@ import { dataOf, decode, question } from "../support/wire.ts";
 
 const open = (content) => RegistryEdit.of("r.yml", Buffer.from(content));
 const add = (content, name, value, type) => Buffer.from(open(content).add(parseAddition(name, value, type)).bytes);
-const remove = (content, name, type, line) =>
-  Buffer.from(open(content).remove({ match: parseMatch(name), type: type && parseType(type), line }).bytes);
+const remove = (content, name, type) =>
+  Buffer.from(open(content).remove({ match: parseMatch(name), type: type && parseType(type) }).bytes);
 const answer = (content, name, type) =>
   dataOf(decode(Registry.parse(content).answer(question(name, type), { transport: "tcp" })));
 
@@ -124,8 +124,8 @@ test("removing any rule keeps the other rules and every comment", () => {
     fc.property(files, fc.nat(), ({ text }, pick) => {
       const { rules } = open(text);
       fc.pre(rules.length > 0);
-      const { match, line } = rules[pick % rules.length];
-      const after = open(text).remove({ match, line });
+      const place = rules[pick % rules.length];
+      const after = open(text).remove({ match: place.match, place });
       assert.equal(after.rules.length, rules.length - 1);
       assert.deepEqual(comments(String(Buffer.from(after.bytes))), comments(text));
     }),
@@ -149,14 +149,14 @@ test("a rule goes just above the first that would hide it, in the style of its n
 });
 
 test("a second add replaces the values of its type, and remove with a type takes only those", () => {
-  const first = add("rules:\n", "a.test", "10.0.0.1");
+  const first = add('rules:\n  - { match: "*.test", respond: "::1" }\n', "a.test", "10.0.0.1");
   const both = add(first, "A.Test.", "fd00::1");
-  assert.deepEqual(load(String(add(both, "a.test", "10.0.0.2"))).rules, [
+  assert.deepEqual(load(String(add(both, "a.test", "10.0.0.2"))).rules.slice(0, -1), [
     { match: "a.test", resource_class: ["A", "AAAA"], respond: ["10.0.0.2", "fd00::1"] },
   ]);
   assert.deepEqual(remove(both, "a.test", "AAAA"), first);
   const alias = add(both, "a.test", "web.example");
-  assert.deepEqual([answer(alias, "a.test", "CNAME"), load(String(alias)).rules.length], [["web.example"], 1]);
+  assert.deepEqual([answer(alias, "a.test", "CNAME"), load(String(alias)).rules.length], [["web.example"], 2]);
   assert.deepEqual(add(alias, "a.test", "10.0.0.1"), first);
 
   for (
@@ -168,7 +168,7 @@ test("a second add replaces the values of its type, and remove with a type takes
       ["records:\n  a.test: { a: 10.0.0.1, txt: hi }", "records:\n  a.test: { a: 10.0.0.2, txt: hi }"],
       [
         "- { match: a.test, respond: '::1' }",
-        "- { match: a.test, respond: '::1' }\n- { match: a.test, resource_class: A, respond: 10.0.0.2 }",
+        "- { match: a.test, respond: '::1' }\n- { match: a.test, respond: 10.0.0.2 }",
       ],
     ]
   ) assert.equal(String(add(before, "a.test", "10.0.0.2")), after);

@@ -60,6 +60,7 @@ export const SELDOM_NEEDED = {
   library: (name) => isExtra(name) || readsFiles(name) || isOption(name),
   worker: (name) => isExtra(name) || readsFiles(name),
   command: (name) =>
-    isExtra(name) || isProxyWork(name) || isIsolation(name) || /^src\/cli\/commands\/(?!(start|run)\.ts)/.test(name),
+    isExtra(name) || isProxyWork(name) || isIsolation(name) || name === "src/cli/control/own_api.ts" ||
+    /^src\/cli\/commands\/(?!(start|run)\.ts)/.test(name),
   preload: (name) => isProxyWork(name) || name.startsWith("src/dns/"),
 };

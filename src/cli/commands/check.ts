@@ -7,11 +7,19 @@ import { withRuleWarnings } from "../../rules/registry_warnings.ts";
 import { fileExists, readFile } from "../../runtime/files.ts";
 import { loadSource } from "../../server/load.ts";
 import { preflight } from "../../server/service.ts";
-import { DefinitionError, type Source } from "../../text/problems.ts";
+import { DefinitionError, type Problem, type Source } from "../../text/problems.ts";
 import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
-import { configure, REGISTRY_FLAG, registryPath, withTokenFromEnvironment } from "../configuration.ts";
+import {
+  type Configuration,
+  configure,
+  configWarnings,
+  REGISTRY_FLAG,
+  registryPath,
+  withTokenFromEnvironment,
+} from "../configuration.ts";
 import { printUpstreams } from "../daemon/banner.ts";
+import { Links } from "../daemon/links.ts";
 import { complain, counted, say } from "../output.ts";
 import { describeRegistry } from "../rules_source.ts";
 
@@ -29,12 +37,17 @@ function describe({ format, rules, keys }: Definitions): string {
   return `${format === "dig output" ? "" : "a "}${format} with ${parts.join(", ")}`;
 }
 
+function tell(warnings: readonly Problem[]): number {
+  for (const warning of warnings) say(printWarning(warning));
+  return warnings.length;
+}
+
 /** Each of these checks gives the number of its warnings. */
 async function checkRegistry(source: Source, settings: Config): Promise<number> {
   const definitions = withRuleWarnings(readRegistryFile(source, { readFile }));
   await preflight({ definitions, settings });
   const { warnings = [] } = definitions;
-  for (const warning of warnings) say(printWarning(warning));
+  tell(warnings);
   say(
     `${source.file} is ${describe(definitions)}${
       warnings.length > 0 ? `, and ${counted(warnings.length, "warning")}` : ""
@@ -52,16 +65,25 @@ async function checkConfig(file: string, config: Config): Promise<number> {
       printUpstreams(resolver) || "nobody"
     }`,
   );
-  if (!config.registryFile || fileExists(registry)) return 0;
-  say(
-    printWarning({
+  const warnings = configWarnings({ ownRegistry: registry, ...config, configFile: file });
+  if (config.registryFile && !fileExists(registry)) {
+    warnings.push({
       file,
       line: 0,
       column: 0,
       message: `Its registry ${registry} does not exist: create it before you start`,
-    }),
-  );
-  return 1;
+    });
+  }
+  return tell(warnings);
+}
+
+/** What is wrong with a linked file is a warning here too, as it does not stop a start. */
+async function checkLinks(configuration: Configuration): Promise<number> {
+  const links = new Links(configuration);
+  const parts = await links.load(readFile);
+  const count = tell(parts.flatMap(({ warnings = [] }) => warnings));
+  links.files.forEach((file, i) => say(`${file} is linked, with ${counted(parts[i].rules.length, "rule")}`));
+  return count;
 }
 
 async function checkAll(invocation: Invocation): Promise<number> {
@@ -72,6 +94,7 @@ async function checkAll(invocation: Invocation): Promise<number> {
   }
   const configuration = configure(invocation);
   let warnings = configuration.configFile ? await checkConfig(configuration.configFile, configuration) : 0;
+  if (!invocation.flags.has("registry")) warnings += await checkLinks(configuration);
   for (const registry of configuration.registryFiles) {
     warnings += await checkRegistry(loadSource(registry), configuration);
   }

@@ -32,18 +32,19 @@ local_zones: [test]
 }
 
 const REGISTRY_TEXT = `# The rules of matchd. The first that matches a query's name and type answers it.
-# "matchd check" finds mistakes, and "matchd explain NAME" shows which rule answers.
+# "matchd add" writes one, "matchd check" finds mistakes, and "matchd explain NAME" shows which rule answers.
 version: 1
 
 # No resolver keeps an answer, so an edit shows at once.
 ttl: 0
 
+# Plain answers by name and type. They are tried after the rules, and an exact name wins over a wildcard.
+records:
+  # Every name under test is this machine. YAML needs the quotes around a leading star.
+  "*.test": { a: 127.0.0.1, aaaa: "::1" }
+
 rules:
   - match: app.test
-    respond: [127.0.0.1, "::1"]
-
-  # Every name below app.test. YAML needs the quotes around a leading star.
-  - match: "*.app.test"
     respond: [127.0.0.1, "::1"]
 
   # - match: app.test

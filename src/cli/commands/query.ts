@@ -1,7 +1,8 @@
+import { showReply } from "../../admin/shown.ts";
 import { buildQuery } from "../../client/query.ts";
 import { asUsage, type Command, EXIT, flagValue } from "../command.ts";
 import { say } from "../output.ts";
-import { clientSubnetOf, extendedErrorOf, printReply } from "../reply_text.ts";
+import { printReply } from "../reply_text.ts";
 import { askServer, SERVER_FLAGS } from "../running_server.ts";
 
 export const query: Command = {
@@ -22,24 +23,8 @@ export const query: Command = {
       invocation,
       asUsage(() => buildQuery(name, type, { edns })),
     );
-    const { rcode, answers, authorities, additionals } = reply;
-    say(
-      flags.has("json")
-        ? JSON.stringify(
-          {
-            rcode,
-            flags: reply.flags,
-            reason: extendedErrorOf(reply),
-            clientSubnet: clientSubnetOf(reply),
-            answers,
-            authorities,
-            additionals,
-          },
-          undefined,
-          2,
-        )
-        : printReply(reply),
-    );
+    const shown = showReply(reply);
+    say(flags.has("json") ? JSON.stringify(shown, undefined, 2) : printReply(shown));
     return EXIT.OK;
   },
 };

@@ -16,12 +16,23 @@ export const status: Command = {
       say(asJson ? JSON.stringify({ running: false }, undefined, 2) : "matchd is not running");
       return EXIT.NOT_RUNNING;
     }
-    const { pid, endpoints, registry, rules, warnings = [], admin = null, lastReloadError = null } = state;
+    const { pid, endpoints, registry, linked = [], rules, warnings = [], admin = null, lastReloadError = null } = state;
     const log = logPath(dotDir);
     if (asJson) {
       say(
         JSON.stringify(
-          { running: true, pid, endpoints, admin, registry, rules, warnings, last_reload_error: lastReloadError, log },
+          {
+            running: true,
+            pid,
+            endpoints,
+            admin,
+            registry,
+            linked,
+            rules,
+            warnings,
+            last_reload_error: lastReloadError,
+            log,
+          },
           undefined,
           2,
         ),
@@ -31,6 +42,7 @@ export const status: Command = {
       say(columns([
         ["endpoints", endpoints.join(", ") || "none yet: it is starting"],
         ...admin ? [["HTTP API", admin] as const] : [],
+        ...linked.map((file) => ["linked", file] as const),
         ["registry", registry.join(", ") || "no file"],
         ["rules", String(rules)],
         ["log", log],

@@ -5,7 +5,8 @@ import { errorCode } from "../../runtime/sockets.ts";
 import { ServerError } from "../../server/errors.ts";
 import { type Command, EXIT } from "../command.ts";
 import { dotDirOf } from "../configuration.ts";
-import { isAlive, runningServer, type State, tidy } from "../daemon/state.ts";
+import { isAlive } from "../daemon/lock.ts";
+import { runningServer, type State, tidy } from "../daemon/state.ts";
 import { say } from "../output.ts";
 
 /** How long each signal gets to work, in milliseconds. */

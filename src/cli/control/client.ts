@@ -13,11 +13,11 @@ const POLL = 10;
 /** How long the server may take to begin its response, in milliseconds. It may be loading a very large registry. */
 const PATIENCE = 60_000;
 
-async function startedServer(dotDir: string): Promise<State> {
+/** The running server, if there is one. One that is still starting is waited for. */
+export async function startedServer(dotDir: string): Promise<State | undefined> {
   for (const deadline = Date.now() + PATIENCE;; await sleep(POLL)) {
     const state = runningServer(dotDir);
-    if (!state) throw new ServerError('matchd is not running: start it with "matchd start"');
-    if (state.endpoints.length > 0 || Date.now() > deadline) return state;
+    if (!state || state.endpoints.length > 0 || Date.now() > deadline) return state;
   }
 }
 
@@ -49,6 +49,7 @@ export async function streamFromServer(
   onText: (text: string) => unknown,
 ): Promise<void> {
   const state = await startedServer(dotDir);
+  if (!state) throw new ServerError('matchd is not running: start it with "matchd start"');
   const socket = await connectTo(state);
   const content = body === undefined ? "" : JSON.stringify(body);
   const headers = `host: localhost\r\ncontent-type: application/json\r\ncontent-length: ${utf8(content).length}`;

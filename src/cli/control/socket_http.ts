@@ -6,9 +6,7 @@ import type { Socket } from "node:net";
 import { refusal } from "../../admin/responses.ts";
 import { concat } from "../../dns/bytes.ts";
 import { RequestStream } from "../../intercept/proxy/request_stream.ts";
-import type { AdminApi } from "../../server/controls.ts";
-
-type Api = ReturnType<AdminApi>;
+import type { Api } from "../../server/controls.ts";
 
 function malformed(): Response {
   return refusal(400, "The request is malformed: send HTTP/1.1, with a Content-Length if it has a body");

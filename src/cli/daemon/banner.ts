@@ -5,9 +5,9 @@ import { isDataType, typeName } from "../../dns/records/table.ts";
 import type { Definitions } from "../../model/definitions.ts";
 import { type Endpoint, parseEndpoint, printEndpoint, type Upstream } from "../../model/endpoint.ts";
 import type { Addresses } from "../../server/controls.ts";
-import type { Configuration } from "../configuration.ts";
 import { counted, shellWord } from "../output.ts";
 import { describeRegistry } from "../rules_source.ts";
+import type { Loaded } from "./live_rules.ts";
 
 const PREFERENCE = [undefined, "udp", "tcp", "tls", "https"];
 
@@ -41,15 +41,14 @@ function sampleQuestion({ rules }: Definitions): string {
 }
 
 export function banner(
-  configuration: Configuration,
-  definitions: Definitions,
+  { configuration, definitions, linked }: Loaded,
   { endpoints, adminUrl }: Addresses,
 ): string {
   const { ip, port, protocol } = reachable(parseListening(endpoints));
   const { resolver = [] } = configuration;
   return [
     `matchd listens on ${endpoints.join(", ")}`,
-    `It has ${counted(definitions.rules.length, "rule")} from ${describeRegistry(configuration)}`,
+    `It has ${counted(definitions.rules.length, "rule")} from ${describeRegistry(configuration, linked)}`,
     resolver.length > 0 ? `Other queries go to ${printUpstreams(resolver)}` : "Nothing is forwarded",
     ...adminUrl ? [`The HTTP API and its page are at ${adminUrl}`] : [],
     `Try: dig @${ip} -p ${port}${protocol === "udp" ? "" : ` +${protocol}`} ${sampleQuestion(definitions)}`,

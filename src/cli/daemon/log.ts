@@ -15,19 +15,39 @@ const COLOUR = { good: 32, warning: 33, error: 31, dim: 2 };
 /** The longest that an exit waits for a reader of the log, in milliseconds. */
 const FLUSH_TIMEOUT = 500;
 
+type Paint = (colour: keyof typeof COLOUR, text: string) => string;
+
+export function painterFor(target: number | string): Paint {
+  const isColoured = typeof target === "number" && isatty(target) && !process.env.NO_COLOR &&
+    process.env.TERM !== "dumb";
+  return (colour, text) => isColoured ? `\x1b[${COLOUR[colour]}m${text}\x1b[0m` : text;
+}
+
 class Channel {
   readonly sink: LogSink;
-  readonly #coloured: boolean;
+  readonly paint: Paint;
 
   constructor(target: number | string) {
     this.sink = new LogSink(target);
-    this.#coloured = typeof target === "number" && isatty(target) && !process.env.NO_COLOR &&
-      process.env.TERM !== "dumb";
+    this.paint = painterFor(target);
   }
+}
 
-  paint(colour: keyof typeof COLOUR, text: string): string {
-    return this.#coloured ? `\x1b[${COLOUR[colour]}m${text}\x1b[0m` : text;
-  }
+export function queryLine(event: QueryEvent, paint: Paint): string {
+  const { rcode = "no-reply", rule, source, upstream, fault, error } = event;
+  const by = [rule !== undefined && `rule ${rule}${source ? ` (${source})` : ""}`, upstream && `upstream ${upstream}`]
+    .filter(Boolean).join(", ");
+  return [
+    paint("dim", new Date(event.time).toISOString()),
+    hostAndPort(event.client, event.port),
+    event.transport,
+    ...event.clientSubnet ? [`for ${event.clientSubnet}`] : [],
+    event.name ?? "(malformed)",
+    event.opcode === "UPDATE" ? event.opcode : event.type ?? "-",
+    paint(rcode === "NOERROR" ? "good" : rcode === "NXDOMAIN" ? "warning" : "error", rcode),
+    `${event.duration!.toFixed(1)}ms`,
+    printable(`${by || "no rule"}${fault ? `, fault ${fault}` : ""}${error ? `: ${error}` : ""}`),
+  ].join(" ");
 }
 
 export class Log {
@@ -62,22 +82,10 @@ export class Log {
 
   query(event: QueryEvent): void {
     const out = this.#out;
-    const time = new Date(event.time).toISOString();
-    if (this.#json) return out.sink.add(jsonLine({ level: "query", ...event, time }));
-    const { rcode = "no-reply", rule, source, upstream, fault, error } = event;
-    const by = [rule !== undefined && `rule ${rule}${source ? ` (${source})` : ""}`, upstream && `upstream ${upstream}`]
-      .filter(Boolean).join(", ");
-    out.sink.add([
-      out.paint("dim", time),
-      hostAndPort(event.client, event.port),
-      event.transport,
-      ...event.clientSubnet ? [`for ${event.clientSubnet}`] : [],
-      event.name ?? "(malformed)",
-      event.opcode === "UPDATE" ? event.opcode : event.type ?? "-",
-      out.paint(rcode === "NOERROR" ? "good" : rcode === "NXDOMAIN" ? "warning" : "error", rcode),
-      `${event.duration!.toFixed(1)}ms`,
-      printable(`${by || "no rule"}${fault ? `, fault ${fault}` : ""}${error ? `: ${error}` : ""}`),
-    ].join(" "));
+    if (this.#json) {
+      return out.sink.add(jsonLine({ level: "query", ...event, time: new Date(event.time).toISOString() }));
+    }
+    out.sink.add(queryLine(event, out.paint));
   }
 
   async flush(): Promise<void> {

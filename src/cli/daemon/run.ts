@@ -5,24 +5,28 @@ import process from "node:process";
 import { isatty } from "node:tty";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
-import type { Controls } from "../../server/controls.ts";
+import type { AdminApi, LocalControls } from "../../server/controls.ts";
 import { ServerError } from "../../server/errors.ts";
 import { startService } from "../../server/service.ts";
-import { messageOf } from "../../text/errors.ts";
 import { EXIT, flagValue, type Invocation } from "../command.ts";
 import type { Configuration } from "../configuration.ts";
+import type { OwnApi } from "../control/own_api.ts";
 import { type ControlSocket, openControlSocket } from "../control/socket.ts";
 import { counted, STDERR, STDOUT, writeAll } from "../output.ts";
-import { loadRules } from "../rules_source.ts";
 import { banner } from "./banner.ts";
 import { flagsToKeep } from "./inherit.ts";
 import type { Report } from "./launch.ts";
+import { Links } from "./links.ts";
+import { LiveRules } from "./live_rules.ts";
 import { Log } from "./log.ts";
 import { Claim, logPath, type State } from "./state.ts";
-import { Watcher } from "./watcher.ts";
 
 export function alreadyRunning({ pid }: State): ServerError {
   return new ServerError(`matchd is already running with pid ${pid}: use "matchd restart", or "matchd stop" first`);
+}
+
+function absolute(file: string): string {
+  return resolve(expandHome(file));
 }
 
 /** A daemon must have its folder. A server in the foreground takes it if it is there and free, so that `query` finds it. */
@@ -34,7 +38,7 @@ function claimFolder(
   if (!isDaemon && (invocation.asDnsmock || !fileExists(dotDir))) return undefined;
   let claim: Claim | State;
   try {
-    claim = Claim.take(dotDir, flagsToKeep(invocation), registryFiles.map((file) => resolve(expandHome(file))));
+    claim = Claim.take(dotDir, flagsToKeep(invocation), registryFiles.map(absolute));
   } catch (error) {
     if (!isDaemon) return undefined;
     throw new ServerError(`Cannot keep the pid file in ${dotDir}. ${fileErrorReason(error)}`);
@@ -47,44 +51,52 @@ class ServerProcess {
   readonly #configuration: Configuration;
   readonly #log: Log;
   readonly #claim: Claim | undefined;
-  readonly #watcher = new Watcher();
+  readonly #rules: LiveRules;
+  #ownApi: Promise<OwnApi> | undefined;
 
   constructor(configuration: Configuration, log: Log, claim: Claim | undefined) {
     this.#configuration = configuration;
     this.#log = log;
     this.#claim = claim;
+    // The links belong to the folder, and so to the one server that has it.
+    this.#rules = new LiveRules(configuration, { links: claim && new Links(configuration) });
   }
 
-  #publish(changes: Partial<State>): void {
+  #publish(changes: Partial<State> = {}): void {
+    const { loaded: { configuration: { registryFiles, ownRegistry }, linked, definitions }, lastError } = this.#rules;
     try {
-      this.#claim?.update(changes);
+      this.#claim?.update({
+        registry: registryFiles.map(absolute),
+        editable: ownRegistry && absolute(ownRegistry),
+        linked,
+        rules: definitions.rules.length,
+        warnings: definitions.warnings,
+        lastReloadError: lastError,
+        ...changes,
+      });
     } catch (error) {
       this.#log.note("warning", `"matchd status" will be out of date. ${fileErrorReason(error)}`);
     }
   }
 
-  async #reload(controls: Controls): Promise<void> {
-    try {
-      const definitions = this.#watcher.track((read) => loadRules(this.#configuration, read));
-      await controls.reload(definitions);
-      this.#publish({ rules: definitions.rules.length, warnings: definitions.warnings, lastReloadError: undefined });
-      this.#log.warnings(definitions);
-      this.#log.note("info", `Reloaded: ${counted(definitions.rules.length, "rule")}`);
-    } catch (error) {
-      this.#publish({ lastReloadError: messageOf(error) });
-      this.#log.note("error", `The reload failed, and the old rules are still served:\n${messageOf(error)}`);
-    }
+  #onReload(): void {
+    const { loaded: { definitions }, lastError } = this.#rules;
+    this.#publish();
+    if (lastError === undefined) this.#log.note("info", `Reloaded: ${counted(definitions.rules.length, "rule")}`);
+  }
+
+  /** The API on the port of `--admin`, which cannot write files. */
+  async #adminApi(): Promise<AdminApi> {
+    const { adminApi } = await import("../../admin/api.ts");
+    return (controls, token) => adminApi(controls, token, { status: () => this.#rules.status });
   }
 
   /** The API is loaded when the first command calls. A server whose folder can hold no socket still answers queries. */
-  async #openSocket(controls: Controls): Promise<ControlSocket | undefined> {
+  async #openSocket(controls: LocalControls): Promise<ControlSocket | undefined> {
     const { dotDir } = this.#configuration;
     const answer = async (socket: Socket): Promise<void> => {
-      const [{ adminApi }, { answerOn }] = [
-        await import("../../admin/api.ts"),
-        await import("../control/socket_http.ts"),
-      ];
-      await answerOn(socket, adminApi(controls, undefined));
+      this.#ownApi ??= import("../control/own_api.ts").then(({ OwnApi }) => new OwnApi(controls, this.#rules));
+      await (await this.#ownApi).answer(socket);
     };
     try {
       return this.#claim && await openControlSocket(dotDir, (socket) => answer(socket).catch(() => socket.destroy()));
@@ -98,16 +110,15 @@ class ServerProcess {
 
   async run(invocation: Invocation, report: ((report: Report) => void) | undefined): Promise<void> {
     const [configuration, log] = [this.#configuration, this.#log];
-    let reload = (): void => {};
     const hadTerminal = isatty(STDERR);
     const stopRequested = new Promise((stop) => {
       // A terminal that closes sends SIGHUP too, and that one means stop.
       process.on("SIGINT", stop).on("SIGTERM", stop).on(
         "SIGHUP",
-        () => hadTerminal && !isatty(STDERR) ? stop("SIGHUP") : reload(),
+        () => hadTerminal && !isatty(STDERR) ? stop("SIGHUP") : this.#rules.reload(),
       );
     });
-    const definitions = this.#watcher.track((read) => loadRules(configuration, read));
+    const definitions = await this.#rules.load();
     const file = flagValue(invocation, "record-file");
     const prints = invocation.flags.has("record");
     const { addresses, controls, closed } = await startService({
@@ -117,9 +128,8 @@ class ServerProcess {
     }, {
       onWarning: (message) => log.note("warning", message),
       onQuery: configuration.verbose ? (event) => log.query(event) : undefined,
-    }, configuration.admin && (await import("../../admin/api.ts")).adminApi);
-    reload = () => void this.#reload(controls);
-    this.#watcher.start(reload);
+    }, configuration.admin && await this.#adminApi());
+    this.#rules.follow(controls, log, () => this.#onReload());
     const socket = await this.#openSocket(controls);
     const hasToken = configuration.adminToken !== undefined;
     this.#publish({
@@ -127,11 +137,9 @@ class ServerProcess {
       socket: socket?.path,
       admin: addresses.adminUrl,
       hasToken,
-      rules: definitions.rules.length,
-      warnings: definitions.warnings,
     });
     log.warnings(definitions);
-    const text = banner(configuration, definitions, addresses);
+    const text = banner(this.#rules.loaded, addresses);
     if (report) log.note("info", `Started with pid ${process.pid}`);
     log.banner(text, { endpoints: addresses.endpoints, admin: addresses.adminUrl, sockets: addresses.sockets });
     report?.({
@@ -141,9 +149,9 @@ class ServerProcess {
     });
     try {
       await Promise.race([stopRequested, closed]);
-      this.#watcher.stop();
+      this.#rules.stop();
       socket?.close();
-      await controls.close();
+      await Promise.all([this.#ownApi?.then((api) => api.close()), controls.close()]);
     } finally {
       if (prints) writeAll(STDOUT, await controls.recording());
     }

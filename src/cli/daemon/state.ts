@@ -2,16 +2,14 @@
  * The files by which commands find the running server. `matchd.json` is the truth and the lock. `matchd.pid` is
  * there for other tools, and is never believed.
  */
-import { linkSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { errorCode } from "../../runtime/sockets.ts";
 import type { Problem } from "../../text/problems.ts";
 import { identityOf } from "./identity.ts";
+import { acquire, type Holder, liveHolder } from "./lock.ts";
 
-export interface State {
-  readonly pid: number;
-  readonly identity: string;
+export interface State extends Holder {
   /** What it was started with. */
   readonly flags: readonly (readonly [string, readonly string[]])[];
   /** Empty until it listens. */
@@ -22,6 +20,9 @@ export interface State {
   /** Whether its HTTP API asks for a token. The token itself is never written here. */
   readonly hasToken?: boolean;
   readonly registry: readonly string[];
+  /** The registry that `add` writes to, which may not exist yet. */
+  readonly editable?: string;
+  readonly linked?: readonly string[];
   readonly rules: number;
   readonly warnings?: readonly Problem[];
   readonly lastReloadError?: string;
@@ -43,48 +44,8 @@ function pidPath(dotDir: string): string {
   return join(dotDir, "matchd.pid");
 }
 
-export function isAlive({ pid, identity }: State): boolean {
-  return typeof identity === "string" && identityOf(pid) === identity;
-}
-
-function liveState(path: string): State | undefined {
-  try {
-    const state: State = JSON.parse(readFileSync(path, "utf8"));
-    return isAlive(state) ? state : undefined;
-  } catch (error) {
-    // A file that is absent or damaged names no server. One that we may not read might.
-    if (errorCode(error) === "EACCES") throw error;
-    return undefined;
-  }
-}
-
 export function runningServer(dotDir: string): State | undefined {
-  return liveState(statePath(dotDir));
-}
-
-function linkIfAbsent(from: string, to: string): boolean {
-  try {
-    linkSync(from, to);
-    return true;
-  } catch (error) {
-    if (errorCode(error) === "EEXIST") return false;
-    throw error;
-  }
-}
-
-/**
- * Puts `draft` at `path`, unless a live process holds that. A dead holder's file is replaced under a second lock
- * of the same kind, or two that both saw it dead would both go on. Returns the holder that was in the way.
- */
-function acquire(draft: string, path: string): State | undefined {
-  if (linkIfAbsent(draft, path)) return undefined;
-  const takeover = `${path}.takeover`;
-  const rival = liveState(path) ?? acquire(draft, takeover);
-  if (rival) return rival;
-  const holder = liveState(path);
-  if (holder) rmSync(takeover, { force: true });
-  else renameSync(takeover, path);
-  return holder;
+  return liveHolder(statePath(dotDir));
 }
 
 /** This process's hold on a folder. */
@@ -115,7 +76,7 @@ export class Claim {
     });
     const draft = claim.#draft();
     try {
-      const holder = acquire(draft, statePath(dotDir));
+      const holder = acquire<State>(draft, statePath(dotDir));
       if (!holder) writeFileSync(pidPath(dotDir), `${process.pid}\n`);
       return holder ?? claim;
     } finally {

@@ -1,19 +1,16 @@
 /** What `add` and `remove` change in a registry. Nothing here writes a file. */
+import { type Addition, isSameMatch, rivalsOf, ruleFor, typesToMatch, wouldHide } from "../../admin/new_rule.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { type Path, YamlEditor } from "../../formats/edit/yaml_editor.ts";
 import { registryTop } from "../../formats/registry/registry_tree.ts";
+import { ADDRESS_TYPES } from "../../formats/registry/responses.ts";
 import { readRegistryFile } from "../../formats/registry_file.ts";
 import type { ReadOptions } from "../../formats/tree/reader.ts";
 import { isNull, itemsOf, type Tree } from "../../formats/tree/tree.ts";
-import type { Match, RecordDefinition, RuleDefinition } from "../../model/definitions.ts";
-import { printMatch } from "../../model/match.ts";
-import { CompiledRule } from "../../rules/compiled_rule.ts";
-import { hidesAnswer } from "../../rules/faults.ts";
-import { PatternTooSlow } from "../../rules/matching/backtrack.ts";
+import type { Match, Place, RecordDefinition, RuleDefinition } from "../../model/definitions.ts";
 import { keyword } from "../../text/choice.ts";
 import { unusableFile } from "../../text/problems.ts";
 import { sourceOf } from "../../text/text_file.ts";
-import { type Addition, ruleFor, typesToClaim } from "./new_rule.ts";
 
 /** Beside the key `rules`, when it is added to a registry that had only `records`. */
 const RULES_COMMENT = "These are tried before the records.";
@@ -24,7 +21,7 @@ export interface Removal {
   /** Only the values of this type. */
   readonly type?: number;
   /** Only the rule that starts here, which may then be of any kind. */
-  readonly line?: number;
+  readonly place?: Place;
 }
 
 /** A rule and where it is written: as an item of `rules`, or as a type under a name in `records`. */
@@ -41,7 +38,7 @@ interface Response {
   readonly type: number;
 }
 
-function recordsOf({ action }: RuleDefinition): readonly RecordDefinition[] {
+export function recordsOf({ action }: RuleDefinition): readonly RecordDefinition[] {
   return action?.kind === "respond" ? action.records : [];
 }
 
@@ -49,32 +46,13 @@ function indexOfKey(tree: Tree, key: string): number {
   return tree.kind === "map" ? tree.pairs.findLastIndex((pair) => keyword(pair.key.text) === key) : -1;
 }
 
-function isSameMatch(a: Match, b: Match): boolean {
-  return a.kind === b.kind && printMatch(a) === printMatch(b);
+function isAt(a: Place, b: Place): boolean {
+  return a.line === b.line && a.column === b.column;
 }
 
 /** Whether it is for just this name, with no condition. Other rules are the user's own work, and are left alone. */
 function isPlainFor(match: Match, rule: RuleDefinition): boolean {
   return rule.extras === undefined && isSameMatch(rule.match, match);
-}
-
-/** Whether `rule` could answer in the place of a rule for `match` and `types` that stood below it. */
-function wouldHide(rule: RuleDefinition, match: Match, types: readonly number[]): boolean {
-  if (!rule.action && !hidesAnswer(rule.extras?.fault)) return false;
-  if (rule.types && !rule.types.some((type) => types.includes(type))) return false;
-  if (isSameMatch(rule.match, match)) return true;
-  if (match.kind !== "exact" && rule.match.kind === "exact") return false;
-  const sample = match.kind === "pattern"
-    ? `x${match.pattern.suffix}`
-    : match.kind === "wildcard"
-    ? `x.${match.name}`
-    : match.name;
-  try {
-    return new CompiledRule(rule, 0, 0).matchesName(sample);
-  } catch (error) {
-    if (error instanceof PatternTooSlow) return true;
-    throw error;
-  }
 }
 
 /** One state of a registry that loads. A change gives the next, or throws a `DefinitionError`. */
@@ -134,11 +112,8 @@ export class RegistryEdit {
     });
   }
 
-  #placeInRecords({ line, column }: RuleDefinition, records: Tree): Path {
-    const isThere = (at: number): boolean => {
-      const place = this.#editor.source.place(at);
-      return place.line === line && place.column === column;
-    };
+  #placeInRecords(rule: RuleDefinition, records: Tree): Path {
+    const isThere = (at: number): boolean => isAt(rule, this.#editor.source.place(at));
     const paths = (records.kind === "map" ? records.pairs : []).flatMap(({ value }, name) =>
       (value.kind === "map" ? value.pairs : []).flatMap(({ key }, type) => isThere(key.at) ? [[name, type]] : [])
     );
@@ -182,15 +157,14 @@ export class RegistryEdit {
   }
 
   /** Gives itself if there was nothing to remove. */
-  remove({ match, type, line }: Removal): RegistryEdit {
+  remove({ match, type, place }: Removal): RegistryEdit {
     const [first] = this.#written((rule) =>
-      (line === undefined ? isPlainFor(match, rule) && match.kind !== "zone" : rule.line === line) &&
-      printMatch(rule.match) === printMatch(match) &&
+      isSameMatch(rule.match, match) && (place ? isAt(rule, place) : isPlainFor(match, rule)) &&
       (type === undefined || recordsOf(rule).some((record) => record.type === type))
     );
     if (!first) return this;
     const next = this.#without(first, type);
-    return line === undefined ? next.remove({ match, type }) : next;
+    return place ? next : next.remove({ match, type });
   }
 
   /** Changes the values of the rule that answers this name and type now, if it is one where a bare value fits. */
@@ -202,30 +176,25 @@ export class RegistryEdit {
     if (own.length > 0) return this.#withoutValues(own.slice(1)).replace(own[0].path, value);
     const listPath = responses[0].path.slice(0, -1);
     const isListOfAddresses = this.#editor.nodeAt(listPath).kind === "list" &&
-      [...first.rule.types!].sort().join() === [TYPE.A, TYPE.AAAA].sort().join();
+      first.rule.types!.length === 2 && ADDRESS_TYPES.every((type) => first.rule.types!.includes(type));
     return isListOfAddresses ? this.#editor.insert(listPath, responses.length, value) : undefined;
   }
 
   #insert(addition: Addition): RegistryEdit {
-    const { match, type } = addition;
     const path = this.#pathOfKey("rules");
     if (!path) return this.#then(this.#editor.addKey(this.#top, "rules", RULES_COMMENT)).#insert(addition);
     const list = this.#editor.nodeAt(path);
     if (list.kind === "scalar" && list.text !== "") this.#editor.refuse(list, 'This is no list: write "rules: []"');
-    const own = this.rules.filter((rule) => isSameMatch(rule.match, match));
-    const types = typesToClaim(type).filter((other) =>
-      other === type || type === TYPE.CNAME || !own.some((rule) => recordsOf(rule).some(({ type }) => type === other))
-    );
+    const types = typesToMatch(addition, this.rules);
     const count = isNull(list) ? 0 : itemsOf(list).length;
-    const hider = this.rules.slice(0, count).findIndex((rule) => wouldHide(rule, match, types));
+    const hider = this.rules.slice(0, count).findIndex((rule) => wouldHide(rule, addition.match, types));
     return this.#then(this.#editor.insert(path, hider < 0 ? count : hider, ruleFor(addition, types)));
   }
 
   /** The name's values of this type give way. So do its addresses to an alias, and its alias to an address. */
   add(addition: Addition): RegistryEdit {
     const { match, type } = addition;
-    const rivals = type === TYPE.CNAME ? [TYPE.A, TYPE.AAAA] : typesToClaim(type).length > 1 ? [TYPE.CNAME] : [];
-    const cleared = rivals.reduce<RegistryEdit>((edit, rival) => edit.remove({ match, type: rival }), this);
+    const cleared = rivalsOf(type).reduce<RegistryEdit>((edit, rival) => edit.remove({ match, type: rival }), this);
     // An alias that is there may match too few types, so it is written anew.
     const inPlace = type === TYPE.CNAME ? undefined : cleared.#addInPlace(addition);
     return inPlace ? cleared.#then(inPlace) : cleared.remove({ match, type }).#insert(addition);

@@ -5,13 +5,13 @@ import { joinTo } from "../../intercept/command/doors.ts";
 import { listenHttp } from "../../runtime/http.ts";
 import type { Listener } from "../../runtime/sockets.ts";
 import { bind } from "../../runtime/streams.ts";
-import type { Controls } from "../../server/controls.ts";
+import type { LocalControls } from "../../server/controls.ts";
 
-export async function openLateApi(ip: string, controls: Controls): Promise<Listener> {
+export async function openLateApi(ip: string, controls: LocalControls, status: () => object): Promise<Listener> {
   let api: Promise<Listener> | undefined;
 
   function start(): Promise<Listener> {
-    const { handler, ...limits } = adminApi(controls, undefined);
+    const { handler, ...limits } = adminApi(controls, undefined, { status });
     return listenHttp({ ip, port: 0, ...limits }, handler);
   }
 

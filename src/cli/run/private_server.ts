@@ -1,15 +1,13 @@
 /** The server that lives for one command. */
-import type { Definitions } from "../../model/definitions.ts";
 import type { Endpoint } from "../../model/endpoint.ts";
 import type { Controls } from "../../server/controls.ts";
 import { DEFAULT_HISTORY, startService } from "../../server/service.ts";
-import { messageOf } from "../../text/errors.ts";
 import { flagValue, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
+import { LiveRules } from "../daemon/live_rules.ts";
 import { Log } from "../daemon/log.ts";
-import { Watcher } from "../daemon/watcher.ts";
 import { STDERR } from "../output.ts";
-import { describeRegistry, loadRules } from "../rules_source.ts";
+import { describeRegistry } from "../rules_source.ts";
 import { openLateApi } from "./late_api.ts";
 import { machineHosts, nearestProjectFile } from "./project_rules.ts";
 
@@ -28,18 +26,15 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
   const project = given.flags.has("registry") ? undefined : nearestProjectFile();
   const invocation = project ? { ...given, flags: new Map([...given.flags, ["registry", [project]]]) } : given;
   const configuration = configure(invocation);
-  const [log, watcher] = [new Log(STDERR, configuration.logFormat), new Watcher()];
+  const log = new Log(STDERR, configuration.logFormat);
   // In its own network the command reads the hosts file itself.
-  const hosts = invocation.flags.has("isolate") ? [] : machineHosts();
-  const load = (): Definitions => {
-    const definitions = watcher.track((read) => loadRules(configuration, read));
-    log.warnings(definitions);
-    return { ...definitions, rules: definitions.rules.concat(hosts) };
-  };
+  const rules = new LiveRules(configuration, { lastRules: invocation.flags.has("isolate") ? [] : machineHosts() });
+  const definitions = await rules.load();
+  log.warnings(definitions);
   const [file, verbose] = [flagValue(invocation, "record-file"), invocation.flags.has("verbose")];
   let wasAsked = false;
   const { addresses, controls } = await startService({
-    definitions: load(),
+    definitions,
     settings: {
       ...configuration,
       listen: [ANY_PORT],
@@ -54,15 +49,10 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
       if (verbose) log.query(event);
     },
   });
-  const api = await openLateApi(ANY_PORT.ip, controls);
+  const api = await openLateApi(ANY_PORT.ip, controls, () => rules.status);
   if (verbose) log.note("info", `The rules are from ${describeRegistry(configuration)}`);
-  watcher.start(async () => {
-    try {
-      await controls.reload(load());
-      if (verbose) log.note("info", "Reloaded");
-    } catch (error) {
-      log.note("error", `The reload failed, and the old rules are still served:\n${messageOf(error)}`);
-    }
+  rules.follow(controls, log, () => {
+    if (verbose && rules.lastError === undefined) log.note("info", "Reloaded");
   });
   return {
     endpoint: { ...ANY_PORT, port: addresses.port },
@@ -71,7 +61,7 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
     log,
     wasAsked: () => wasAsked,
     async close() {
-      watcher.stop();
+      rules.stop();
       await Promise.all([api.close(), controls.close()]).finally(() => log.flush());
     },
   };

@@ -8,7 +8,7 @@ import { fileExists } from "../../runtime/files.ts";
 import { loadSource } from "../../server/load.ts";
 import { DefinitionError } from "../../text/problems.ts";
 
-const PROJECT_FILE = "matchd.yml";
+export const PROJECT_FILE = "matchd.yml";
 
 /** The nearest up to the repository's root. Outside a repository, a file further up could be anyone's. */
 export function nearestProjectFile(): string | undefined {

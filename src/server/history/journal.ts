@@ -69,7 +69,7 @@ export class Journal {
   readonly unmatched: Unmatched = new Unmatched();
   /** Told of each exchange once its rule is known, and again when it has ended. */
   readonly watchers: Set<(exchange: Exchange) => void> = new Set();
-  readonly #capacity: number;
+  #capacity: number;
   readonly #onEnd: ((event: QueryEvent) => void) | undefined;
   #ring: Exchange[] = [];
   #lastId = 0;
@@ -88,6 +88,12 @@ export class Journal {
   clear(): void {
     this.#ring = [];
     this.dropped = 0;
+  }
+
+  /** A new capacity empties the history. */
+  resize(capacity: number): void {
+    if (capacity !== this.#capacity) this.clear();
+    this.#capacity = capacity;
   }
 
   begin(bytes: Uint8Array, query: Query | undefined, client: string, port: number, transport: Transport): Exchange {

@@ -39,7 +39,7 @@ export interface RuleSummary {
 
 const RECORDS_SHOWN = 5;
 
-function describeRecord({ type, data }: RecordDefinition): string {
+export function describeRecord({ type, data }: RecordDefinition): string {
   return `${typeName(type)} ${isBytes(data) ? printData(type, data) : data.map(({ text }) => text).join(" ")}`;
 }
 

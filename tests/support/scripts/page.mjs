@@ -1,8 +1,8 @@
-// Drives the page in Chromium. With a path as argument, it saves a screenshot there.
+// Drives the page of a library's server in Chromium.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import process from "node:process";
-import { chromium } from "playwright-core";
+import { openPage } from "./browser.mjs";
 
 const { loadRegistry, serve } = await import(process.env.CORE);
 const server = await serve({
@@ -13,18 +13,10 @@ const server = await serve({
   worker: true,
 });
 const dig = (...args) => execFileSync("dig", ["@127.0.0.1", "-p", String(server.port), "+noidnin", ...args]);
-const executablePath = execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-const browser = await chromium.launch({
-  executablePath,
-  args: ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-});
+const { browser, page, errors } = await openPage();
 try {
-  const page = await browser.newPage({ viewport: { width: 1200, height: 800 } });
-  const [errors, requests] = [[], new Set()];
-  page.on("pageerror", (error) => errors.push(error)).on(
-    "request",
-    (request) => requests.add(new URL(request.url()).origin),
-  );
+  const requests = new Set();
+  page.on("request", (request) => requests.add(new URL(request.url()).origin));
   await page.goto(server.adminUrl);
   await page.getByLabel("Token").fill("sesame");
   await page.locator("#rules tr", { hasText: "flaky.app.test" }).getByText("0 of 2").waitFor();
@@ -33,7 +25,7 @@ try {
   for (const query of [["flaky.app.test"], ["app.test", "MX"], ["+tcp", "nothing.test"], [hostile]]) dig(...query);
   await page.locator("#queries tr", { hasText: hostile }).getByText("rule 8").waitFor();
   await page.locator("#rules").getByText("1 of 2").waitFor();
-  await page.getByLabel("Name").fill("10-0-0-7.ip.test");
+  await page.getByLabel("Name to ask for").fill("10-0-0-7.ip.test");
   await page.getByRole("button", { name: "Ask" }).click();
   await page.locator("#result", { hasText: "10.0.0.7" }).waitFor();
   await page.locator("#queries tr", { hasText: "10-0-0-7.ip.test" }).waitFor();
@@ -42,7 +34,7 @@ try {
     ...requests,
   ]], [undefined, 0, [], [server.adminUrl]]);
   assert.equal(await page.locator("header").evaluate((header) => getComputedStyle(header).display), "flex");
-  if (process.argv[2]) await page.screenshot({ path: process.argv[2] });
+  assert.equal(await page.getByLabel("Save in the registry").isVisible(), false);
 
   await fetch(`${server.adminUrl}/history`, { method: "DELETE", headers: { authorization: "Bearer sesame" } });
   await page.locator("#queries-note", { hasText: "None yet" }).waitFor();

@@ -1,0 +1,57 @@
+/** Reads the bodies of requests. */
+import { Reader } from "../formats/tree/reader.ts";
+import { type Tree, treeOf, valueAt } from "../formats/tree/tree.ts";
+import { readYaml } from "../formats/tree/yaml.ts";
+import type { RuleSet } from "../rules/rule_set.ts";
+import { TextError } from "../text/errors.ts";
+import { Source } from "../text/problems.ts";
+import { type Addition, parseAddition, ruleFor, typesToMatch } from "./new_rule.ts";
+
+/** The body goes through the reader of files, so that a problem has its line and column. */
+export async function readBody<T>(request: Request, read: (reader: Reader, tree: Tree) => T): Promise<T> {
+  const text = await request.text();
+  try {
+    JSON.parse(text);
+  } catch {
+    throw new TextError("The body is not valid JSON: check its quotes, commas and brackets");
+  }
+  const reader = new Reader(new Source("body", text), { remote: true });
+  const result = read(
+    reader,
+    readYaml(reader.source, reader.problems) ??
+      reader.problems.stop(reader.source, 0, 0, "The body is null: send an object"),
+  );
+  reader.problems.throwIfAny();
+  return result;
+}
+
+/** Reads an object whose values are all text. */
+export function readTexts<Key extends string>(
+  reader: Reader,
+  tree: Tree,
+  keys: readonly Key[],
+  required: readonly Key[],
+): { [K in Key]?: string } {
+  const map = reader.mapping(tree, `an object with "${required[0]}"`);
+  const fields = map && reader.fields(map, keys);
+  for (const key of required) if (fields && !fields[key]) reader.fail(tree, `There is no "${key}": add it`);
+  const texts = keys.map((key) => [key, reader.parsed(fields?.[key], key, String)]);
+  reader.problems.throwIfAny();
+  return Object.fromEntries(texts);
+}
+
+/** Reads what `matchd add` takes. */
+export function readAddition(reader: Reader, tree: Tree): Addition {
+  const { name, value, type } = readTexts(reader, tree, ["name", "value", "type"], ["name", "value"]);
+  return parseAddition(name!, value!, type);
+}
+
+/** The rules that a body holds, or the one that a name and a value stand for. */
+export function rulesIn(reader: Reader, body: Tree, inService: RuleSet): Tree {
+  if (valueAt(body, "value")?.kind === "scalar") {
+    const addition = readAddition(reader, body);
+    return treeOf(ruleFor(addition, typesToMatch(addition, inService.rules.map(({ definition }) => definition))));
+  }
+  const isWrapper = body.kind === "map" && body.pairs.length === 1;
+  return (isWrapper ? valueAt(body, "rules") ?? valueAt(body, "records") : undefined) ?? body;
+}

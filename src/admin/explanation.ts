@@ -1,0 +1,104 @@
+/** Says how the rules would answer a query. Nothing is sent, and the query counts for nothing. */
+import { buildQuery, replyOf } from "../client/query.ts";
+import { parseIp } from "../dns/address.ts";
+import { isWithin, showName } from "../dns/name.ts";
+import { MAX_MESSAGE_SIZE, RCODE } from "../dns/protocol.ts";
+import { typeName } from "../dns/records/table.ts";
+import { type Query, readQuery } from "../dns/wire/query.ts";
+import { failure, writeReply } from "../dns/wire/reply.ts";
+import { printEndpoint, TRANSPORTS, type Upstream } from "../model/endpoint.ts";
+import type { Transport } from "../model/rule_types.ts";
+import type { Settings } from "../model/settings.ts";
+import { hidesAnswer } from "../rules/faults.ts";
+import { nearMisses } from "../rules/matching/near_miss.ts";
+import { Resolution } from "../rules/resolution.ts";
+import type { RuleSet } from "../rules/rule_set.ts";
+import type { Outside } from "../rules/walk.ts";
+import { systemResolvers } from "../server/forward/system.ts";
+import { summarize } from "../server/history/rule_summary.ts";
+import { parseChoice } from "../text/choice.ts";
+import { quote, TextError } from "../text/errors.ts";
+import { describeAction } from "./rule_text.ts";
+import { type ShownReply, showReply } from "./shown.ts";
+
+const NEAR_MISSES = 5;
+
+export const QUESTION_KEYS = ["name", "type", "client", "subnet", "transport"] as const;
+export type QuestionText = { readonly [Key in typeof QUESTION_KEYS[number]]?: string };
+
+interface Question {
+  readonly query: Query;
+  readonly ip: string;
+  readonly transport: Transport;
+}
+
+export interface Explanation {
+  /** The id of the rule that answers, and where it is written. */
+  readonly rule?: number;
+  readonly source?: string;
+  /** The rules that take part, the near misses, and what would be forwarded. */
+  readonly lines: readonly string[];
+  /** Undefined if it depends on an upstream, or a fault keeps it from the client. */
+  readonly reply?: ShownReply;
+}
+
+export function parseQuestion({ name, type, client = "127.0.0.1", subnet, transport = "udp" }: QuestionText): Question {
+  const query = readQuery(buildQuery(name!, type, { edns: { clientSubnet: subnet } }))!;
+  if (!parseIp(client)) throw new TextError(`${quote(client)} is not an IP address: give a client such as 10.0.0.1`);
+  return { query, ip: client, transport: parseChoice(transport, TRANSPORTS) };
+}
+
+function describeUpstreams(upstreams: readonly Upstream[], { resolvConf }: Settings): string {
+  const system = (): string =>
+    `the system's resolvers (${systemResolvers(resolvConf, () => {}).map(printEndpoint).join(", ") || "none found"})`;
+  return upstreams.map((upstream) => upstream === "system" ? system() : printEndpoint(upstream)).join(", then ") ||
+    "nobody";
+}
+
+export async function explainQuery(
+  rules: RuleSet,
+  settings: Settings,
+  { query, ip, transport }: Question,
+): Promise<Explanation> {
+  const { resolver = [], localZones = [] } = settings;
+  const forwarded: string[] = [];
+  const outside: Outside = {
+    hasResolver: resolver.length > 0,
+    localZones,
+    warn() {},
+    forward(_from, name, type, upstreams = resolver) {
+      forwarded.push(
+        `${typeName(type)} ${showName(name)} would be forwarded to ${describeUpstreams(upstreams, settings)}`,
+      );
+      return failure(RCODE.SERVFAIL, "not sent");
+    },
+  };
+  const resolution = new Resolution(rules, outside, query, ip, 0, transport);
+  const [outcome, used] = rules.tryOut(() => resolution.run());
+  const answer = await outcome;
+
+  const lines = used.sort((a, b) => Number(b === resolution.rule) - Number(a === resolution.rule)).map((rule) => {
+    const summary = summarize(rule);
+    return `${rule.label} matches ${summary.match}: ${describeAction(summary)}`;
+  });
+  if (resolution.unmatched) {
+    const unused = rules.rules.filter((rule) => !used.includes(rule));
+    const misses = nearMisses(unused, { ...query, ip, port: 0, transport }, NEAR_MISSES);
+    lines.push("No rule answers it.", ...misses.map((miss) => `  ${miss}`));
+    const zone = localZones.find((zone) => isWithin(query.name, zone));
+    const reason = zone === undefined ? "the resolver is none" : `${showName(zone)} is in local_zones`;
+    if (forwarded.length === 0) lines.push(`It is not forwarded, because ${reason}.`);
+  }
+  lines.push(...forwarded);
+  let reply: ShownReply | undefined;
+  if (hidesAnswer(resolution.fault)) lines.push(`The fault ${resolution.fault} keeps any answer from the client.`);
+  else if (forwarded.length === 0 || answer.answer.length > 0) {
+    reply = showReply(replyOf(writeReply(query, answer, MAX_MESSAGE_SIZE), transport));
+  } else if (resolution.unmatched && answer.rcode === RCODE.NOERROR) {
+    lines.push(
+      "The name exists in the rules, so if the upstream denies it or fails, the reply is NOERROR with no answer.",
+    );
+  }
+  const rule = resolution.unmatched ? undefined : resolution.rule;
+  return { rule: rule?.id, source: rule?.source, lines, reply };
+}

@@ -1,0 +1,97 @@
+/** A name, a value and a type as someone typed them, checked and turned into a rule. */
+import { compareBytes, isBytes } from "../dns/bytes.ts";
+import { nameToWire } from "../dns/name.ts";
+import { TYPE } from "../dns/protocol.ts";
+import { isDataType, parseType, typeName } from "../dns/records/table.ts";
+import type { Value } from "../formats/edit/print_value.ts";
+import { readRegistryValue } from "../formats/registry/registry_tree.ts";
+import { ADDRESS_TYPES, addressTypesOf } from "../formats/registry/responses.ts";
+import type { Match, Respond, RuleDefinition } from "../model/definitions.ts";
+import { parseMatch, printMatch } from "../model/match.ts";
+import { CompiledRule } from "../rules/compiled_rule.ts";
+import { hidesAnswer } from "../rules/faults.ts";
+import { PatternTooSlow } from "../rules/matching/backtrack.ts";
+import { quote, TextError } from "../text/errors.ts";
+import { DefinitionError } from "../text/problems.ts";
+
+export interface Addition {
+  readonly name: string;
+  readonly match: Match;
+  readonly value: string;
+  readonly type: number;
+}
+
+function typeTold(value: string): number {
+  const type = addressTypesOf(value)[0] ?? (/^[\p{L}\p{M}\p{N}_.-]+$/u.test(value) ? TYPE.CNAME : undefined);
+  if (type !== undefined) return type;
+  throw new TextError(`${quote(value)} is neither an address nor a name: give its type as well, such as TXT or MX`);
+}
+
+/** Throws a `TextError` for what would not load. */
+export function parseAddition(name: string, value: string, typeText: string | undefined): Addition {
+  const [match, type] = [parseMatch(name), typeText === undefined ? typeTold(value) : parseType(typeText)];
+  if (!isDataType(type)) throw new TextError(`No record has the type ${typeName(type)}: give one such as A or TXT`);
+  try {
+    const [{ action }] = readRegistryValue([{ match: name, resource_class: typeName(type), respond: value }]).rules;
+    const [{ data }] = (action as Respond).records;
+    const pointsAtItself = type === TYPE.CNAME && match.kind === "exact" && isBytes(data) &&
+      compareBytes(data, nameToWire(match.name)) === 0;
+    if (pointsAtItself) {
+      throw new TextError(`${quote(name)} cannot be an alias of itself: give an address or another name`);
+    }
+  } catch (error) {
+    if (!(error instanceof DefinitionError)) throw error;
+    throw new TextError(error.problems.map(({ message }) => message.replace(/^In rule 1: /, "")).join("\n"));
+  }
+  return { name, match, value, type };
+}
+
+/** The types by which a client finds where to connect, which an alias and an address cannot both answer. */
+export function rivalsOf(type: number): readonly number[] {
+  if (type === TYPE.CNAME) return ADDRESS_TYPES;
+  return ADDRESS_TYPES.includes(type) ? [TYPE.CNAME] : [];
+}
+
+/** The rule as a registry spells it. `types` are those that it is to match, which may be more than its own. */
+export function ruleFor({ name, value, type }: Addition, types: readonly number[]): Value {
+  const names = types.map(typeName);
+  if (type === TYPE.CNAME) {
+    return { match: name, resource_class: names, respond: { resource_class: "CNAME", alias: value } };
+  }
+  // In a list, an address of the other family can join it later.
+  if (types.length > 1) return { match: name, resource_class: names, respond: [value] };
+  const tellsItsType = addressTypesOf(value)[0] === type;
+  return tellsItsType ? { match: name, respond: value } : { match: name, resource_class: names[0], respond: value };
+}
+
+export function isSameMatch(a: Match, b: Match): boolean {
+  return a.kind === b.kind && printMatch(a) === printMatch(b);
+}
+
+/** Whether `rule` could answer in the place of a rule for `match` and `types` that stood below it. */
+export function wouldHide(rule: RuleDefinition, match: Match, types: readonly number[]): boolean {
+  if (!rule.action && !hidesAnswer(rule.extras?.fault)) return false;
+  if (rule.types && !rule.types.some((type) => types.includes(type))) return false;
+  if (isSameMatch(rule.match, match)) return true;
+  if (match.kind !== "exact" && rule.match.kind === "exact") return false;
+  const sample = match.kind === "pattern"
+    ? `x${match.pattern.suffix}`
+    : match.kind === "wildcard"
+    ? `x.${match.name}`
+    : match.name;
+  try {
+    return new CompiledRule(rule, 0, 0).matchesName(sample);
+  } catch (error) {
+    if (error instanceof PatternTooSlow) return true;
+    throw error;
+  }
+}
+
+/** Left to itself, a wildcard's address would win over an alias, and would be the name's in the other family. */
+export function typesToMatch({ match, type }: Addition, rules: readonly RuleDefinition[]): readonly number[] {
+  if (type === TYPE.CNAME) return [...ADDRESS_TYPES, type];
+  if (!ADDRESS_TYPES.includes(type)) return [type];
+  const otherFamily = ADDRESS_TYPES.filter((other) => other !== type);
+  const first = rules.find((rule) => wouldHide(rule, match, otherFamily));
+  return first && !isSameMatch(first.match, match) ? ADDRESS_TYPES : [type];
+}

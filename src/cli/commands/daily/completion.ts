@@ -1,0 +1,18 @@
+import { parseChoice } from "../../../text/choice.ts";
+import { asUsage, type Command, EXIT } from "../../command.ts";
+import { completionScript, SHELLS } from "./completion_scripts.ts";
+import { say } from "../../output.ts";
+
+/** It is in the table of commands itself, so that is handed in. */
+export function completionFor(allCommands: () => Promise<[string, Command][]>): Command {
+  return {
+    summary: "Print the script with which a shell completes commands and flags",
+    operands: SHELLS.join("|"),
+    flags: {},
+    example: 'eval "$(matchd completion bash)"',
+    async run({ operands: [shell] }) {
+      say(completionScript(asUsage(() => parseChoice(shell, SHELLS)), await allCommands()));
+      return EXIT.OK;
+    },
+  };
+}

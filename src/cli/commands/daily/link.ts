@@ -1,0 +1,83 @@
+import { statSync } from "node:fs";
+import { dirname, join, resolve, sep } from "node:path";
+import process from "node:process";
+import { utf8 } from "../../../dns/bytes.ts";
+import { expandHome } from "../../../runtime/files.ts";
+import { ServerError } from "../../../server/errors.ts";
+import { preflight } from "../../../server/service.ts";
+import { printable } from "../../../text/errors.ts";
+import { sourceOf } from "../../../text/text_file.ts";
+import { printWarning } from "../../../text/warnings.ts";
+import { type Command, EXIT } from "../../command.ts";
+import { dotDirOf } from "../../configuration.ts";
+import { startedServer } from "../../control/client.ts";
+import { linksPath, parseLinks, printLinks } from "../../daemon/links.ts";
+import { changeFile } from "../../edit/change_file.ts";
+import { complain, counted, say } from "../../output.ts";
+import { loadFile } from "../../rules_source.ts";
+import { nearestProjectFile, PROJECT_FILE } from "../../run/project_rules.ts";
+import { reloadServer } from "./target.ts";
+
+/** A folder stands for the project file in it. */
+function fileNamed(operand: string): string {
+  const path = resolve(expandHome(operand));
+  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ? join(path, PROJECT_FILE) : path;
+}
+
+function changeLinks<T>(dotDir: string, change: (files: string[]) => readonly [string[], T]): Promise<T> {
+  const path = linksPath(dotDir);
+  return changeFile(path, (content) => {
+    const [files, result] = change(content ? parseLinks(sourceOf(path, content)) : []);
+    return [utf8(printLinks(files)), result];
+  });
+}
+
+export const link: Command = {
+  summary: "Serve a project's matchd.yml ahead of the registry, now and after a restart",
+  operands: "[FILE]",
+  flags: {},
+  example: "matchd link",
+  async run(invocation) {
+    const named = invocation.operands[0] ?? nearestProjectFile();
+    if (named === undefined) {
+      throw new ServerError(`There is no ${PROJECT_FILE} in this project: write one, or name a file`);
+    }
+    const [file, dotDir] = [fileNamed(named), dotDirOf(invocation)];
+    const definitions = loadFile(file);
+    await preflight({ definitions, settings: { listen: [] } });
+    await changeLinks(dotDir, (files) => [[file, ...files.filter((other) => other !== file)], undefined]);
+    for (const warning of definitions.warnings ?? []) complain(printWarning(warning));
+    say(printable(`Linked ${file}, with ${counted(definitions.rules.length, "rule")}`));
+    await reloadServer(dotDir, await startedServer(dotDir));
+    return EXIT.OK;
+  },
+};
+
+/** The file may be gone, with its folder too, so only the list is looked at. */
+function linkMeant(files: readonly string[], operand: string | undefined): string | undefined {
+  if (operand !== undefined) {
+    const path = resolve(expandHome(operand));
+    return files.find((file) => file === path || file === join(path, PROJECT_FILE));
+  }
+  return files.filter((file) => `${process.cwd()}${sep}`.startsWith(join(dirname(file), sep)))
+    .sort((a, b) => dirname(b).length - dirname(a).length)[0];
+}
+
+export const unlink: Command = {
+  summary: "Stop serving a linked file, by default this project's",
+  operands: "[FILE]",
+  flags: {},
+  example: "matchd unlink ~/shop/matchd.yml",
+  async run(invocation) {
+    const [[operand], dotDir] = [invocation.operands, dotDirOf(invocation)];
+    const file = await changeLinks(dotDir, (files) => {
+      const meant = linkMeant(files, operand);
+      if (meant !== undefined) return [files.filter((other) => other !== meant), meant];
+      const cure = files.length > 0 ? `name one of ${files.join(", ")}` : "no file is";
+      throw new ServerError(printable(`${operand ?? "This project"} is not linked: ${cure}`));
+    });
+    say(printable(`Unlinked ${file}`));
+    await reloadServer(dotDir, await startedServer(dotDir));
+    return EXIT.OK;
+  },
+};

@@ -1,0 +1,40 @@
+import { describeAction } from "../../../admin/rule_text.ts";
+import { type RuleSummary, summarize } from "../../../server/history/rule_summary.ts";
+import { printable } from "../../../text/errors.ts";
+import { type Command, EXIT, type Invocation } from "../../command.ts";
+import { dotDirOf, REGISTRY_FLAG } from "../../configuration.ts";
+import { callServer } from "../../control/client.ts";
+import { columns, say } from "../../output.ts";
+import { rulesFromFiles, serverToAsk } from "./rules_in_use.ts";
+
+/** A longer cell pushes the rest of its own row along, and not every row. */
+const WIDEST_COLUMN = 44;
+
+async function rulesOf(invocation: Invocation): Promise<RuleSummary[]> {
+  if (!await serverToAsk(invocation)) return (await rulesFromFiles(invocation)).rules.rules.map(summarize);
+  return (await callServer<{ rules: RuleSummary[] }>(dotDirOf(invocation), "GET /rules")).rules;
+}
+
+/** Hits are left out, since a server counts them all only while someone watches. */
+function asJson({ hits: _hits, ...rule }: RuleSummary): object {
+  const [, file = null, line] = /^(.*):(\d+)$/s.exec(rule.source ?? "") ?? [];
+  return { ...rule, file, line: line ? Number(line) : null };
+}
+
+function asRow(rule: RuleSummary): string[] {
+  const { id, match, resource_class, source = "(no file)" } = rule;
+  return [String(id), match, resource_class?.join(" ") ?? "all", describeAction(rule), source].map(printable);
+}
+
+export const list: Command = {
+  summary: "Show the rules in the order in which they are tried, each with its file and line",
+  flags: { json: { help: "Print JSON" }, ...REGISTRY_FLAG },
+  example: "matchd list",
+  async run(invocation) {
+    const rules = await rulesOf(invocation);
+    if (invocation.flags.has("json")) say(JSON.stringify(rules.map(asJson), undefined, 2));
+    else if (rules.length === 0) say('There are no rules: "matchd add NAME VALUE" writes one');
+    else say(columns([["RULE", "MATCH", "TYPES", "ACTION", "WRITTEN IN"], ...rules.map(asRow)], "", WIDEST_COLUMN));
+    return EXIT.OK;
+  },
+};

@@ -1,0 +1,38 @@
+import { parseType, typeName } from "../../../dns/records/table.ts";
+import { parseMatch, printMatch } from "../../../model/match.ts";
+import { ServerError } from "../../../server/errors.ts";
+import { printable } from "../../../text/errors.ts";
+import { asUsage, type Command, EXIT } from "../../command.ts";
+import { removeFromRegistry } from "../../edit/registry_changes.ts";
+import { say } from "../../output.ts";
+import { reloadServer, TARGET_FLAGS, targetOf, valuesFor } from "./target.ts";
+
+export const remove: Command = {
+  summary: "Take a name out of the registry, or only its records of one type",
+  operands: "NAME [TYPE]",
+  flags: TARGET_FLAGS,
+  example: "matchd remove db.test",
+  async run(invocation) {
+    const [name, typeText] = invocation.operands;
+    const match = asUsage(() => parseMatch(name));
+    const type = typeText === undefined ? undefined : asUsage(() => parseType(typeText));
+    const { file, dotDir, server } = await targetOf(invocation);
+    const { before, after } = await removeFromRegistry(file, { match, type });
+    const shown = printMatch(match);
+    const left = after.find((rule) =>
+      printMatch(rule.match) === shown && (type === undefined || (rule.types?.includes(type) ?? true))
+    );
+    const leftAlone = left &&
+      `${file}:${left.line}: This rule for ${shown} is more than a plain answer: edit it by hand`;
+    if (before === after) {
+      const what = type === undefined ? "rule" : `${typeName(type)} record`;
+      throw new ServerError(printable(leftAlone ?? `${file} has no ${what} for ${shown}: see "matchd list"`));
+    }
+    const values = valuesFor(match, after);
+    const gone = valuesFor(match, before).filter((old) => !values.includes(old));
+    say(printable(`Removed ${shown}${gone.length > 0 ? ` (${gone.join(", ")})` : ""} from ${file}`));
+    if (leftAlone) say(printable(leftAlone));
+    await reloadServer(dotDir, server);
+    return EXIT.OK;
+  },
+};

@@ -1,0 +1,84 @@
+/** The HTTP API as the server's own user gets it: with routes that write the registry, follow queries and open the page. */
+import type { Socket } from "node:net";
+import { adminApi } from "../../admin/api.ts";
+import { readAddition, readBody } from "../../admin/bodies.ts";
+import { json, refusal } from "../../admin/responses.ts";
+import type { Context, Owner, Routes } from "../../admin/routes.ts";
+import { watchQueries } from "../../admin/watch.ts";
+import { printMatch } from "../../model/match.ts";
+import { expandHome } from "../../runtime/files.ts";
+import type { Api, LocalControls } from "../../server/controls.ts";
+import { ServerError } from "../../server/errors.ts";
+import type { LiveRules } from "../daemon/live_rules.ts";
+import { addToRegistry, removeFromRegistry } from "../edit/registry_changes.ts";
+import { PagePort } from "./page_port.ts";
+import { answerOn } from "./socket_http.ts";
+
+export class OwnApi {
+  readonly #onSocket: Api;
+  readonly #rules: LiveRules;
+  readonly #page: PagePort;
+
+  constructor(controls: LocalControls, rules: LiveRules) {
+    this.#rules = rules;
+    const owner = (routes: Routes): Owner => ({
+      routes,
+      status: () => ({ ...rules.status, editable: this.#editable ?? null }),
+    });
+    this.#page = new PagePort((token) => adminApi(controls, token, owner(this.#pageRoutes)));
+    this.#onSocket = adminApi(controls, undefined, owner(this.socketRoutes));
+  }
+
+  get #pageRoutes(): Routes {
+    return {
+      "POST /reload": () => this.#reload(),
+      "POST /registry": (context) => this.#add(context),
+      "DELETE /registry": (context) => this.#remove(context),
+    };
+  }
+
+  get socketRoutes(): Routes {
+    return { ...this.#pageRoutes, "GET /watch": watchQueries, "POST /page": async () => json(await this.#page.open()) };
+  }
+
+  get #editable(): string | undefined {
+    return this.#rules.loaded.configuration.ownRegistry;
+  }
+
+  #registryFile(): string {
+    if (this.#editable === undefined) throw new ServerError("This server has no registry: start it with --registry");
+    return expandHome(this.#editable);
+  }
+
+  async #reload(): Promise<Response> {
+    await this.#rules.reload();
+    const { lastError } = this.#rules;
+    return lastError === undefined
+      ? json({ ok: true })
+      : refusal(409, `The reload failed, and the old rules are still served:\n${lastError}`);
+  }
+
+  async #add({ request }: Context): Promise<Response> {
+    await addToRegistry(this.#registryFile(), await readBody(request, readAddition));
+    return await this.#reload();
+  }
+
+  /** A reload may have given the id to another rule, so the match is asked for too. */
+  async #remove({ controls, url: { searchParams } }: Context): Promise<Response> {
+    const { rules } = await controls.inService();
+    const place = rules.rules.find(({ id }) => String(id) === searchParams.get("rule"))?.definition;
+    if (place && place.file === this.#editable && printMatch(place.match) === searchParams.get("match")) {
+      const { before, after } = await removeFromRegistry(this.#registryFile(), { match: place.match, place });
+      if (before !== after) return await this.#reload();
+    }
+    return refusal(404, "The registry has no such rule now: give a rule and its match as GET /rules shows them");
+  }
+
+  answer(socket: Socket): Promise<void> {
+    return answerOn(socket, this.#onSocket);
+  }
+
+  close(): Promise<void> {
+    return this.#page.close();
+  }
+}

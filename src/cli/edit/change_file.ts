@@ -1,0 +1,46 @@
+/** Rewrites a file so that two commands at once both take effect, and a reader never sees a part. */
+import { accessSync, constants, mkdirSync, realpathSync } from "node:fs";
+import { dirname } from "node:path";
+import { compareBytes } from "../../dns/bytes.ts";
+import { fileErrorReason, fileExists, readFile, writeAtomically } from "../../runtime/files.ts";
+import { ServerError } from "../../server/errors.ts";
+import { withLock } from "../daemon/lock.ts";
+
+function contentOf(path: string): Uint8Array | undefined {
+  return fileExists(path) ? readFile(path) : undefined;
+}
+
+function isSame(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
+  return a && b ? compareBytes(a, b) === 0 : a === b;
+}
+
+/**
+ * `change` gets the content, or undefined if there is no file yet, and gives the new content with its own result.
+ * What it throws is passed on, and the file is untouched.
+ */
+export async function changeFile<T>(
+  path: string,
+  change: (content: Uint8Array | undefined) => readonly [Uint8Array | undefined, T],
+): Promise<T> {
+  let isChanging = false;
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    return await withLock(fileExists(path) ? realpathSync(path) : path, () => {
+      for (;;) {
+        const before = contentOf(path);
+        isChanging = true;
+        const [after, result] = change(before);
+        isChanging = false;
+        if (!after || isSame(before, after)) return result;
+        // An editor takes no lock, and may have saved in the meantime.
+        if (!isSame(before, contentOf(path))) continue;
+        // A rename would replace even a file that is read-only.
+        if (before) accessSync(path, constants.W_OK);
+        writeAtomically(path, after);
+        return result;
+      }
+    });
+  } catch (error) {
+    throw isChanging ? error : new ServerError(`Cannot write ${path}. ${fileErrorReason(error)}`);
+  }
+}
