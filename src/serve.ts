@@ -2,9 +2,11 @@ import { adminApi } from "./admin/api.ts";
 import { readSettings, SETTING_KEYS } from "./formats/setting_keys.ts";
 import { readValues } from "./formats/tree/reader.ts";
 import { type Mapping, treeOf } from "./formats/tree/tree.ts";
+import type { Definitions } from "./model/definitions.ts";
 import type { EndpointSpec, OneOrMore } from "./model/rule_types.ts";
 import { definitionsOf, Registry } from "./rules/registry.ts";
 import { start } from "./server/choose_thread.ts";
+import { withLeakWarnings } from "./server/forward/leaks.ts";
 import type { QueryEvent } from "./server/history/journal.ts";
 import { printProblem } from "./text/problems.ts";
 
@@ -16,6 +18,8 @@ export interface ServeOptions {
   listen?: OneOrMore<EndpointSpec>;
   /** Endpoints, `"system"` or `"none"`. The default is `"none"`. */
   resolver?: OneOrMore<EndpointSpec>;
+  /** Keep what upstreams answer, for as long as its TTL says. It is off by default. */
+  cache?: boolean;
   /** Serve from a Worker, which answers even while this thread is blocked. */
   worker?: boolean;
   /** Domains under which nothing is forwarded. */
@@ -92,24 +96,26 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
   if (record && record !== true && typeof record.file !== "string") {
     throw new TypeError('The record option must be true or { file: "path" }');
   }
-  const plan = { definitions: definitionsOf(registry), settings, record: record === true ? {} : record || undefined };
+  const served = (registry: Registry): Definitions => withLeakWarnings(definitionsOf(registry), settings);
+  const plan = { definitions: served(registry), settings, record: record === true ? {} : record || undefined };
   const { addresses, controls, closed } = await start(
     plan,
     { onQuery: isolated(onQuery), onWarning: isolated(onWarning) },
     worker,
     adminApi,
   );
-  const tellWarnings = ({ warnings }: Registry): void =>
+  const tellWarnings = ({ warnings = [] }: Definitions): void =>
     warnings.forEach((warning) => isolated(onWarning)?.(printProblem(warning)));
-  tellWarnings(registry);
+  tellWarnings(plan.definitions);
   return {
     port: addresses.port,
     endpoints: addresses.endpoints,
     adminUrl: addresses.adminUrl,
     closed,
     async reload(registry) {
-      await controls.reload(definitionsOf(registry));
-      tellWarnings(registry);
+      const definitions = served(registry);
+      await controls.reload(definitions);
+      tellWarnings(definitions);
     },
     recording: () => controls.recording(),
     close: () => controls.close(),

@@ -9,7 +9,8 @@ import { assert, folder, launch, output, ROOT, test } from "./support/harness.ts
 import { portOf } from "./support/runtimes.ts";
 import { dataOf, decode, question, udp } from "./support/wire.ts";
 
-const PAGES = ["README.md", "CONTRIBUTING.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)];
+const DOCS = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
+const PAGES = ["README.md", "CONTRIBUTING.md", ...DOCS.map((name) => `docs/${name}`)];
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
 
 function blocks(page, languages) {

@@ -18,7 +18,7 @@ import { cliOn } from "./support/runtimes.ts";
 import { dataOf, server } from "./support/wire.ts";
 
 const START =
-  "foreground no-deamonize no-daemonize deamonize registry listen resolver resolv-conf local-zone verbose -v log-format admin seed tls-cert tls-key tls-ca port record record-file replay-file downstreams";
+  "foreground no-deamonize no-daemonize deamonize registry listen resolver resolv-conf local-zone cache verbose -v log-format admin seed tls-cert tls-key tls-ca port record record-file replay-file downstreams";
 const FLAGS = {
   "config setup": "base -b config-file -C force -f",
   run: "registry resolver resolv-conf local-zone replay-file record-file seed verbose -v isolate expose verify",
@@ -40,6 +40,7 @@ const FLAGS = {
   unlink: "",
   watch: "json",
   open: "print",
+  flush: "",
   completion: "",
 };
 const EXPORTS = [
@@ -94,12 +95,12 @@ test("the commands, flags, config keys and routes are all there, and the docs na
   }
   same(
     CONFIG_KEYS,
-    "dot_dir registry_file verbose log_format version listen resolver local_zones allow_forward resolv_conf tls_cert tls_key tls_ca admin admin_token seed history",
+    "dot_dir registry_file verbose log_format version listen resolver local_zones allow_forward resolv_conf tls_cert tls_key tls_ca admin admin_token seed history cache",
   );
   for (const key of CONFIG_KEYS) assert.ok(read("docs/cli.md").includes(`\`${key}\``), key);
   same(
     Object.keys(ROUTES).map((route) => route.replace(" ", "")),
-    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify GET/status GET/health POST/query POST/explain POST/shutdown",
+    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify DELETE/cache GET/status GET/health POST/query POST/explain POST/shutdown",
   );
   const ownRoutes = Object.keys(new OwnApi().socketRoutes);
   same(

@@ -37,7 +37,8 @@ async function serving(runtime, name, ...args) {
 async function inTurn(port, nameOf, goesOn) {
   const [socket, times] = [createSocket("udp4"), []];
   await new Promise((resolve) => socket.connect(port, "127.0.0.1", resolve));
-  for (let reply; goesOn(times.length, reply);) {
+  let reply = undefined;
+  while (goesOn(times.length, reply)) {
     const [query, started] = [packet(nameOf(times.length)), performance.now()];
     socket.send(query);
     [reply] = await once(socket, "message");

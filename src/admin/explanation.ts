@@ -11,6 +11,7 @@ import type { Transport } from "../model/rule_types.ts";
 import type { Settings } from "../model/settings.ts";
 import { hidesAnswer } from "../rules/faults.ts";
 import { nearMisses } from "../rules/matching/near_miss.ts";
+import { isOwned } from "../rules/overrides.ts";
 import { Resolution } from "../rules/resolution.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
 import type { Outside } from "../rules/walk.ts";
@@ -55,6 +56,20 @@ function describeUpstreams(upstreams: readonly Upstream[], { resolvConf }: Setti
     "nobody";
 }
 
+/** Undefined if a rule answered it, so that nobody would expect it to be. */
+function whyNotForwarded(resolution: Resolution, localZones: readonly string[]): string | undefined {
+  const { unmatched, rule, query: { name, type } } = resolution;
+  const zone = localZones.find((zone) => isWithin(name, zone));
+  if (unmatched && zone !== undefined) return `${showName(zone)} is in local_zones`;
+  if (
+    (unmatched || rule?.action?.kind === "passthrough") &&
+    isOwned(resolution, name, type, unmatched ? undefined : rule!.order)
+  ) {
+    return "a rule that gives an address owns the name's other addresses too";
+  }
+  return unmatched ? "the resolver is none" : undefined;
+}
+
 export async function explainQuery(
   rules: RuleSet,
   settings: Settings,
@@ -85,10 +100,9 @@ export async function explainQuery(
     const unused = rules.rules.filter((rule) => !used.includes(rule));
     const misses = nearMisses(unused, { ...query, ip, port: 0, transport }, NEAR_MISSES);
     lines.push("No rule answers it.", ...misses.map((miss) => `  ${miss}`));
-    const zone = localZones.find((zone) => isWithin(query.name, zone));
-    const reason = zone === undefined ? "the resolver is none" : `${showName(zone)} is in local_zones`;
-    if (forwarded.length === 0) lines.push(`It is not forwarded, because ${reason}.`);
   }
+  const reason = forwarded.length === 0 && whyNotForwarded(resolution, localZones);
+  if (reason) lines.push(`It is not forwarded, because ${reason}.`);
   lines.push(...forwarded);
   let reply: ShownReply | undefined;
   if (hidesAnswer(resolution.fault)) lines.push(`The fault ${resolution.fault} keeps any answer from the client.`);

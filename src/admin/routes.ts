@@ -85,6 +85,12 @@ async function explain({ controls, request }: Context): Promise<Response> {
   return json(await explainQuery(rules, settings, question));
 }
 
+function flushCache({ controls }: Context): Response {
+  const flushed = controls.cacheCounts()?.entries ?? null;
+  controls.flushCache();
+  return json({ ok: true, flushed });
+}
+
 function done(work: Promise<void>): Promise<Response> {
   return work.then(() => json({ ok: true }));
 }
@@ -97,7 +103,9 @@ export const ROUTES: Routes = {
   "DELETE /history": ({ controls }) => done(controls.clearHistory()),
   "POST /reset": ({ controls }) => done(controls.reset()),
   "GET /verify": verify,
-  "GET /status": async ({ controls, owner }) => json({ ...owner.status?.(), warnings: await controls.warnings() }),
+  "DELETE /cache": flushCache,
+  "GET /status": async ({ controls, owner }) =>
+    json({ ...owner.status?.(), cache: controls.cacheCounts() ?? null, warnings: await controls.warnings() }),
   "GET /health": () => json({ ok: true }),
   "POST /query": ask,
   "POST /explain": explain,

@@ -74,6 +74,7 @@ function readFlags(invocation: Invocation): Config {
     listen: flags.get("listen"),
     resolver: flags.get("resolver") ?? downstreams?.filter(Boolean),
     local_zones: flags.get("local-zone"),
+    cache: flags.has("cache") || undefined,
     verbose: flags.has("verbose") || undefined,
   };
   try {

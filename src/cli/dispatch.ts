@@ -25,6 +25,7 @@ export const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   "unlink": async () => (await import("./commands/daily/link.ts")).unlink,
   "watch": async () => (await import("./commands/daily/watch.ts")).watch,
   "open": async () => (await import("./commands/daily/open.ts")).open,
+  "flush": async () => (await import("./commands/daily/flush.ts")).flush,
   "check": async () => (await import("./commands/check.ts")).check,
   "explain": async () => (await import("./commands/explain.ts")).explain,
   "query": async () => (await import("./commands/query.ts")).query,

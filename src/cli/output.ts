@@ -43,8 +43,3 @@ export function columns(rows: readonly (readonly string[])[], indent = "  ", wid
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
-
-/** A word as a POSIX shell needs it. */
-export function shellWord(text: string): string {
-  return /^[\w./:@=-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}

@@ -1,9 +1,11 @@
 /** The rules that a configuration names. */
 import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../formats/registry_file.ts";
-import type { Definitions } from "../model/definitions.ts";
+import type { Definitions, RuleDefinition } from "../model/definitions.ts";
+import type { Settings } from "../model/settings.ts";
 import { withRuleWarnings } from "../rules/registry_warnings.ts";
 import { fileExists, readFile } from "../runtime/files.ts";
+import { leakWarnings } from "../server/forward/leaks.ts";
 import { loadSource } from "../server/load.ts";
 import { type Configuration, configWarnings } from "./configuration.ts";
 import type { Read } from "./daemon/watcher.ts";
@@ -28,18 +30,23 @@ export function loadParts(configuration: Configuration, read: Read = readFile): 
 }
 
 /** The rules of `ahead` are tried first, but it is the first of `parts` whose seed, TTL and keys hold. */
-export function joined(parts: readonly Definitions[], ahead: readonly Definitions[] = []): Definitions {
+export function joined(
+  settings: Settings,
+  parts: readonly Definitions[],
+  ahead: readonly Definitions[] = [],
+): Definitions {
   const inOrder = [...ahead, ...parts];
   return {
     ...parts[0],
-    rules: inOrder.flatMap(({ rules }) => rules),
+    // Queries wait during a reload, and `flatMap` takes far longer over a large file.
+    rules: ([] as RuleDefinition[]).concat(...inOrder.map(({ rules }) => rules)),
     keys: [...parts, ...ahead].flatMap(({ keys }) => keys),
-    warnings: inOrder.flatMap(({ warnings = [] }) => warnings),
+    warnings: [...inOrder.flatMap(({ warnings = [] }) => warnings), ...leakWarnings(inOrder, settings)],
   };
 }
 
 export function loadRules(configuration: Configuration): Definitions {
-  return joined(loadParts(configuration));
+  return joined(configuration, loadParts(configuration));
 }
 
 /** The built-in rules give way to a registry as soon as there is one. */

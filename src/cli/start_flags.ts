@@ -12,6 +12,7 @@ export const START_FLAGS: Flags = {
   ...REGISTRY_FLAG,
   listen: { value: "ENDPOINT", repeats: true, help: "Such as 127.0.0.1:15353, udp://[::1]:53 or tls://127.0.0.1:8853" },
   ...RESOLVER_FLAGS,
+  cache: { help: "Keep what upstreams answer, for as long as its TTL says" },
   verbose: { short: "v", help: "Log every query" },
   "log-format": { value: "text|json", help: "The form of the log's lines" },
   admin: { value: "IP:PORT", help: "Serve the HTTP API and its page" },

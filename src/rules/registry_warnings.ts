@@ -30,7 +30,7 @@ function covers(
 }
 
 /** A name that the rule matches, or for a pattern one that ends as its names do. */
-function sampleName({ definition: { match } }: CompiledRule): string {
+export function sampleName({ definition: { match } }: CompiledRule): string {
   if (match.kind === "pattern") return `x${match.pattern.suffix}`;
   return match.kind === "wildcard" ? `x.${match.name}` : match.name;
 }

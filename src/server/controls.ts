@@ -4,6 +4,7 @@ import type { Settings } from "../model/settings.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
 import type { HttpHandler, HttpOptions } from "../runtime/http.ts";
 import type { Problem } from "../text/problems.ts";
+import type { CacheCounts } from "./forward/caching.ts";
 import type { HistoryFilter } from "./history/history_filter.ts";
 import type { Exchange, QueryEvent } from "./history/journal.ts";
 import type { RuleSummary } from "./history/rule_summary.ts";
@@ -67,6 +68,9 @@ export interface LocalControls extends Controls {
   watch(listener: (exchange: Exchange) => void): () => void;
   /** Has a server without a history keep one for a while. */
   keepHistory(): void;
+  /** Undefined while the cache is off. */
+  cacheCounts(): CacheCounts | undefined;
+  flushCache(): void;
 }
 
 export type Api = Pick<HttpOptions, "maxBody" | "tooLarge"> & { handler: HttpHandler };

@@ -19,6 +19,7 @@ import type { Problem } from "../text/problems.ts";
 import type { Addresses, AdminApi, Hooks, LocalControls, Plan, Running } from "./controls.ts";
 import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
+import type { CacheCounts } from "./forward/caching.ts";
 import { Forwarder } from "./forward/forwarder.ts";
 import { Audience } from "./history/audience.ts";
 import { compileFilter, type HistoryFilter } from "./history/history_filter.ts";
@@ -232,6 +233,14 @@ class Service implements LocalControls {
 
   keepHistory(): void {
     if (!this.#closing) this.#audience.look();
+  }
+
+  cacheCounts(): CacheCounts | undefined {
+    return this.#forwarder.caching?.counts;
+  }
+
+  flushCache(): void {
+    this.#forwarder.flush();
   }
 
   clearHistory(): Promise<void> {

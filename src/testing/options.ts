@@ -6,10 +6,11 @@ import { readTsigKeys } from "../formats/registry/tsig_keys.ts";
 import { readSettings } from "../formats/setting_keys.ts";
 import { type ReadOptions, readValues } from "../formats/tree/reader.ts";
 import { type Mapping, treeOf } from "../formats/tree/tree.ts";
-import { withTtl } from "../model/definitions.ts";
+import { type Definitions, withTtl } from "../model/definitions.ts";
 import { definitionsOf } from "../rules/registry.ts";
 import { withRuleWarnings } from "../rules/registry_warnings.ts";
 import type { Plan } from "../server/controls.ts";
+import { withLeakWarnings } from "../server/forward/leaks.ts";
 import { loadRegistry } from "../server/load.ts";
 import { DEFAULT_HISTORY } from "../server/service.ts";
 import type { MockOptions } from "./types.ts";
@@ -58,15 +59,16 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
     const ttl = reader.parsed(fields.ttl, "ttl", parseSeconds) ?? (options.intercept ? 0 : undefined);
     const settings = readSettings(reader, fields);
     const own = { protocol: undefined, ip: HOST, port: reader.integer(fields.port, "port", 0xffff) ?? 0 };
+    const definitions: Definitions = {
+      format: "registry",
+      rules: withTtl(rules, ttl),
+      ttl,
+      keys: [...keys, ...file?.keys ?? []],
+      seed: file?.seed,
+      warnings: [...reader.warnings.list(), ...listed.warnings!, ...file?.warnings ?? []],
+    };
     return {
-      definitions: {
-        format: "registry",
-        rules: withTtl(rules, ttl),
-        ttl,
-        keys: [...keys, ...file?.keys ?? []],
-        seed: file?.seed,
-        warnings: [...reader.warnings.list(), ...listed.warnings!, ...file?.warnings ?? []],
-      },
+      definitions: fields.resolver ? withLeakWarnings(definitions, settings) : definitions,
       settings: { history: DEFAULT_HISTORY, ...settings, listen: [own, ...settings.listen ?? []] },
     };
   });

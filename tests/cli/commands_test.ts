@@ -25,7 +25,7 @@ test("each command has help with an example, however it is asked for", async (de
     assert.ok(overview.includes(`\n  ${name} `));
     assert.match(
       (await matchd("help", ...name.split(" "))).stdout,
-      new RegExp(`^Usage: matchd ${name}[^]*Example:\n  matchd ${name}`),
+      new RegExp(`^Usage: matchd ${name}[^]*Example:\n  (eval "\\$\\()?matchd ${name}`),
     );
   }
   for (const args of [["config", "help", "setup"], ["help", "config"], ["config", "setup", "--help"], ["config"]]) {
@@ -72,9 +72,9 @@ test("config setup writes where it is told, overwrites only with --force, and it
   assert.match((await setup()).stdout, /^Kept .*\nKept /);
   assert.match(
     (await matchd("check", "-c", "my dns/conf/c.yml")).stdout,
-    /is a config[^]*is a registry with 5 rules\n/,
+    /is a config[^]*is a registry with 6 rules\n/,
   );
-  assert.match((await matchd("-c", "my dns/conf/c.yml", "explain", "no.test")).stdout, /test is in local_zones/);
+  assert.match((await matchd("-c", "my dns/conf/c.yml", "explain", "no.test", "MX")).stdout, /test is in local_zones/);
   await setup("-f");
   assert.equal(readFileSync(path("my dns/registry.yml"), "utf8"), written);
   for (

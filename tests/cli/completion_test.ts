@@ -15,6 +15,8 @@ const CASES = [
   ["matchd start --log-format=j", "matchd start --log-format=json"],
   ["matchd start --registry ow", "matchd start --registry own.yml"],
   ["matchd link two", "matchd link two words.yml"],
+  ["matchd watch --js", "matchd watch --json"],
+  ["matchd watch a.test --js", "matchd watch a.test --json"],
   ["matchd add ow", "matchd add ow"],
 ];
 

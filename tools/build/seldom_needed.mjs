@@ -49,6 +49,7 @@ const isOption = startsWithAny(
   "server/worker/worker_link",
   "testing/handler_result",
   "testing/history",
+  "server/forward/leaks",
   "server/history/history_filter",
   "server/history/verify",
   "server/history/rule_summary",

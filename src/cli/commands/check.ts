@@ -5,19 +5,13 @@ import type { Definitions } from "../../model/definitions.ts";
 import { loopbackEndpoints, printEndpoint } from "../../model/endpoint.ts";
 import { withRuleWarnings } from "../../rules/registry_warnings.ts";
 import { fileExists, readFile } from "../../runtime/files.ts";
+import { leakWarnings, withLeakWarnings } from "../../server/forward/leaks.ts";
 import { loadSource } from "../../server/load.ts";
 import { preflight } from "../../server/service.ts";
 import { DefinitionError, type Problem, type Source } from "../../text/problems.ts";
 import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
-import {
-  type Configuration,
-  configure,
-  configWarnings,
-  REGISTRY_FLAG,
-  registryPath,
-  withTokenFromEnvironment,
-} from "../configuration.ts";
+import { configure, configWarnings, REGISTRY_FLAG, registryPath, withTokenFromEnvironment } from "../configuration.ts";
 import { printUpstreams } from "../daemon/banner.ts";
 import { Links } from "../daemon/links.ts";
 import { complain, counted, say } from "../output.ts";
@@ -42,18 +36,17 @@ function tell(warnings: readonly Problem[]): number {
   return warnings.length;
 }
 
-/** Each of these checks gives the number of its warnings. */
-async function checkRegistry(source: Source, settings: Config): Promise<number> {
+async function registryIn(source: Source, settings: Config): Promise<Definitions> {
   const definitions = withRuleWarnings(readRegistryFile(source, { readFile }));
   await preflight({ definitions, settings });
-  const { warnings = [] } = definitions;
-  tell(warnings);
-  say(
-    `${source.file} is ${describe(definitions)}${
-      warnings.length > 0 ? `, and ${counted(warnings.length, "warning")}` : ""
-    }`,
-  );
-  return warnings.length;
+  return definitions;
+}
+
+/** Each of these gives the number of its warnings. */
+function tellRegistry(file: string, definitions: Definitions): number {
+  const count = tell(definitions.warnings ?? []);
+  say(`${file} is ${describe(definitions)}${count > 0 ? `, and ${counted(count, "warning")}` : ""}`);
+  return count;
 }
 
 async function checkConfig(file: string, config: Config): Promise<number> {
@@ -77,31 +70,38 @@ async function checkConfig(file: string, config: Config): Promise<number> {
   return tell(warnings);
 }
 
-/** What is wrong with a linked file is a warning here too, as it does not stop a start. */
-async function checkLinks(configuration: Configuration): Promise<number> {
-  const links = new Links(configuration);
-  const parts = await links.load(readFile);
-  const count = tell(parts.flatMap(({ warnings = [] }) => warnings));
-  links.files.forEach((file, i) => say(`${file} is linked, with ${counted(parts[i].rules.length, "rule")}`));
-  return count;
+/** A registry is checked for the settings in use, but a mistake in those is not its own. */
+function forwardingInUse(invocation: Invocation): Config {
+  try {
+    return configure(invocation);
+  } catch (error) {
+    if (!(error instanceof DefinitionError)) throw error;
+    return { resolver: ["system"] };
+  }
+}
+
+async function checkFile(file: string, invocation: Invocation): Promise<number> {
+  const source = loadSource(file);
+  if (isConfig(source)) return await checkConfig(file, readConfig(source));
+  return tellRegistry(file, withLeakWarnings(await registryIn(source, { listen: [] }), forwardingInUse(invocation)));
 }
 
 async function checkAll(invocation: Invocation): Promise<number> {
-  const [file] = invocation.operands;
-  if (file !== undefined) {
-    const source = loadSource(file);
-    return await (isConfig(source) ? checkConfig(file, readConfig(source)) : checkRegistry(source, { listen: [] }));
-  }
   const configuration = configure(invocation);
   let warnings = configuration.configFile ? await checkConfig(configuration.configFile, configuration) : 0;
-  if (!invocation.flags.has("registry")) warnings += await checkLinks(configuration);
-  for (const registry of configuration.registryFiles) {
-    warnings += await checkRegistry(loadSource(registry), configuration);
+  // What is wrong with a linked file is a warning here too, as it does not stop a start.
+  const links = new Links(configuration);
+  const parts = invocation.flags.has("registry") ? [] : await links.load(readFile);
+  warnings += tell(parts.flatMap(({ warnings = [] }) => warnings));
+  links.files.forEach((file, i) => say(`${file} is linked, with ${counted(parts[i].rules.length, "rule")}`));
+  for (const file of configuration.registryFiles) {
+    parts.push(await registryIn(loadSource(file), configuration));
+    warnings += tellRegistry(file, parts.at(-1)!);
   }
   if (configuration.registryFiles.length === 0) {
     say(`There is no registry file, so matchd serves ${describeRegistry(configuration)}`);
   }
-  return warnings;
+  return warnings + tell(leakWarnings(parts, configuration));
 }
 
 export const check: Command = {
@@ -111,7 +111,9 @@ export const check: Command = {
   example: "matchd check registry.yml",
   async run(invocation) {
     try {
-      return await checkAll(invocation) > 0 && invocation.flags.has("strict") ? EXIT.FAILED : EXIT.OK;
+      const [file] = invocation.operands;
+      const warnings = await (file === undefined ? checkAll(invocation) : checkFile(file, invocation));
+      return warnings > 0 && invocation.flags.has("strict") ? EXIT.FAILED : EXIT.OK;
     } catch (error) {
       if (!(error instanceof DefinitionError)) throw error;
       complain(`${error.message}\n${counted(error.problems.length, "problem")}`);

@@ -2,9 +2,10 @@ import { mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { expandHome, fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import { type Command, EXIT, flagValue } from "../command.ts";
 import { DEFAULT_CONFIG, DEFAULT_DOT_DIR } from "../configuration.ts";
-import { say, shellWord } from "../output.ts";
+import { say } from "../output.ts";
 
 function configText(dotDir: string): string {
   return `# The settings of matchd. Flags win over them, and a change needs "matchd restart".
@@ -22,6 +23,9 @@ registry_file: registry.yml
 
 # Where a query goes when no rule matches: system, none, or a list of endpoints.
 resolver: system
+
+# Keep what the resolver answers for as long as its TTL says. "matchd flush" empties it.
+cache: true
 
 # Nothing under these domains is forwarded.
 local_zones: [test]

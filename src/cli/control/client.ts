@@ -47,13 +47,14 @@ export async function streamFromServer(
   route: string,
   body: unknown,
   onText: (text: string) => unknown,
+  patience: number = PATIENCE,
 ): Promise<void> {
   const state = await startedServer(dotDir);
   if (!state) throw new ServerError('matchd is not running: start it with "matchd start"');
   const socket = await connectTo(state);
   const content = body === undefined ? "" : JSON.stringify(body);
   const headers = `host: localhost\r\ncontent-type: application/json\r\ncontent-length: ${utf8(content).length}`;
-  const timer = setTimeout(() => socket.destroy(), PATIENCE);
+  const timer = setTimeout(() => socket.destroy(), patience);
   const decoder = new TextDecoder();
   let [text, status] = ["", 0];
   await new Promise((resolve) => {
@@ -78,8 +79,8 @@ export async function streamFromServer(
 }
 
 /** Sends a request such as `POST /reset`, and gives the JSON of the response. Throws a `ServerError` that has the cure. */
-export async function callServer<T>(dotDir: string, route: string, body?: unknown): Promise<T> {
+export async function callServer<T>(dotDir: string, route: string, body?: unknown, patience?: number): Promise<T> {
   let whole = "";
-  await streamFromServer(dotDir, route, body, (text) => whole += text);
+  await streamFromServer(dotDir, route, body, (text) => whole += text, patience);
   return JSON.parse(whole);
 }

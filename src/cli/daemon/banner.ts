@@ -5,7 +5,8 @@ import { isDataType, typeName } from "../../dns/records/table.ts";
 import type { Definitions } from "../../model/definitions.ts";
 import { type Endpoint, parseEndpoint, printEndpoint, type Upstream } from "../../model/endpoint.ts";
 import type { Addresses } from "../../server/controls.ts";
-import { counted, shellWord } from "../output.ts";
+import { shellWord } from "../../text/shell_word.ts";
+import { counted } from "../output.ts";
 import { describeRegistry } from "../rules_source.ts";
 import type { Loaded } from "./live_rules.ts";
 

@@ -6,10 +6,15 @@ import { builtin } from "../../runtime/builtin.ts";
 /** Fields of /proc/PID/stat, counted from the one after the program's name. */
 const STAT = { state: 0, startTime: 19 };
 
+/** Linux only. The program's name, which may hold spaces and brackets, is left out with all before it. */
+export function statFields(pid: number | "self"): string[] {
+  const stat = readFileSync(`/proc/${pid}/stat`, "latin1");
+  return stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+}
+
 function ask(pid: number): string | undefined {
   if (process.platform === "linux") {
-    const stat = readFileSync(`/proc/${pid}/stat`, "latin1");
-    const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+    const fields = statFields(pid);
     // A process that has ended but has not been reaped still has an entry. One that is ending has no command line.
     const command = readFileSync(`/proc/${pid}/cmdline`, "latin1");
     if (fields[STAT.state] === "Z" || command === "") return undefined;

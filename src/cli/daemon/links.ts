@@ -7,8 +7,9 @@ import { loadSource } from "../../server/load.ts";
 import { preflight } from "../../server/service.ts";
 import { messageOf } from "../../text/errors.ts";
 import { DefinitionError, type Problem, type Source, unusableFile } from "../../text/problems.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import type { Configuration } from "../configuration.ts";
-import { counted, shellWord } from "../output.ts";
+import { counted } from "../output.ts";
 import { loadFile } from "../rules_source.ts";
 import type { Read } from "./watcher.ts";
 

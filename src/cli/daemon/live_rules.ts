@@ -60,7 +60,7 @@ export class LiveRules {
       const ahead = links?.load(read);
       const configuration = withCreatedRegistry(this.#configuration, read);
       const parts = [...loadParts(configuration, read), { format: "hosts file", rules: lastRules, keys: [] } as const];
-      return { configuration, definitions: joined(parts, await ahead), linked: links?.files ?? [] };
+      return { configuration, definitions: joined(configuration, parts, await ahead), linked: links?.files ?? [] };
     });
   }
 

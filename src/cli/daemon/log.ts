@@ -34,8 +34,12 @@ class Channel {
 }
 
 export function queryLine(event: QueryEvent, paint: Paint): string {
-  const { rcode = "no-reply", rule, source, upstream, fault, error } = event;
-  const by = [rule !== undefined && `rule ${rule}${source ? ` (${source})` : ""}`, upstream && `upstream ${upstream}`]
+  const { rcode = "no-reply", rule, source, upstream, cache, fault, error } = event;
+  const by = [
+    rule !== undefined && `rule ${rule}${source ? ` (${source})` : ""}`,
+    upstream && `upstream ${upstream}`,
+    cache && `cache ${cache}`,
+  ]
     .filter(Boolean).join(", ");
   return [
     paint("dim", new Date(event.time).toISOString()),

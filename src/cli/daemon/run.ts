@@ -137,6 +137,7 @@ class ServerProcess {
       socket: socket?.path,
       admin: addresses.adminUrl,
       hasToken,
+      hasCache: configuration.cache,
     });
     log.warnings(definitions);
     const text = banner(this.#rules.loaded, addresses);

@@ -19,6 +19,7 @@ export interface State extends Holder {
   readonly admin?: string;
   /** Whether its HTTP API asks for a token. The token itself is never written here. */
   readonly hasToken?: boolean;
+  readonly hasCache?: boolean;
   readonly registry: readonly string[];
   /** The registry that `add` writes to, which may not exist yet. */
   readonly editable?: string;

@@ -1,12 +1,12 @@
 /** Runs a command as if the user had typed it. */
 import { spawn } from "node:child_process";
-import { readFileSync } from "node:fs";
 import { constants } from "node:os";
 import process from "node:process";
 import { isatty } from "node:tty";
 import type { LaunchPlan } from "../../intercept/command/launch_plan.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 import { messageOf, quote } from "../../text/errors.ts";
+import { statFields } from "../daemon/identity.ts";
 import { complain } from "../output.ts";
 
 /** As a shell has them. */
@@ -28,7 +28,7 @@ export interface Ending {
 /** A terminal sends Ctrl-C to the command too, and many programs take a second one as the order to stop at once. */
 function isInForeground(): boolean {
   if (process.platform !== "linux") return [0, 1, 2].some((descriptor) => isatty(descriptor));
-  const fields = readFileSync("/proc/self/stat", "latin1").replace(/^.*\) /s, "").split(" ");
+  const fields = statFields("self");
   return fields[STAT.group] === fields[STAT.foregroundGroup];
 }
 

@@ -1,5 +1,5 @@
 /** The steps that start the server when the user logs in. */
-import { shellWord } from "../output.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import { indented, writeStep } from "./shell.ts";
 
 const USER_UNIT = "~/.config/systemd/user/matchd.service";

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import process from "node:process";
 import { parseIp } from "../../dns/address.ts";
 import { fileExists } from "../../runtime/files.ts";
-import { shellWord } from "../output.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import { DROP_INS, FILE_MARK, LINK_MARK, RESTART_RESOLVED } from "./resolved_steps.ts";
 import { outputOf } from "./shell.ts";
 

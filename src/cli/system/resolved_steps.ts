@@ -3,7 +3,7 @@
  * domain gets a link that carries no traffic.
  */
 import { createHash } from "node:crypto";
-import { shellWord } from "../output.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import { writeStep } from "./shell.ts";
 
 /** The first line of each file and the alias of each link. Nothing without them is changed or removed. */

@@ -2,8 +2,8 @@
 import { spawnSync } from "node:child_process";
 import process from "node:process";
 import { ServerError } from "../../server/errors.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import { selfArguments } from "../daemon/launch.ts";
-import { shellWord } from "../output.ts";
 
 /** In milliseconds. D-Bus gives up after 25 s, and its message is better than ours. */
 const TOOL_TIMEOUT = 30_000;

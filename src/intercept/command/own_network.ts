@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "no
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { DNS_PORT, type Endpoint } from "../../model/endpoint.ts";
+import { shellWord } from "../../text/shell_word.ts";
 import { type Doors, openDoors } from "./doors.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
 import type { Environment } from "./outer_proxy.ts";
@@ -59,10 +60,6 @@ function whyForbidden(): string {
     : "its namespaces could not be set up: it needs util-linux 2.35, and in Docker --security-opt seccomp=unconfined and apparmor=unconfined";
 }
 
-function quoted(word: string): string {
-  return `'${word.replaceAll("'", "'\\''")}'`;
-}
-
 /** Writes the files that stand in for the machine's, and gives the arguments of each `mount`. */
 function mountsIn(folder: string): string[][] {
   const replacing = (file: string, text: string): string[] => {
@@ -86,7 +83,7 @@ export async function inOwnNetwork(command: readonly string[], options: OwnNetwo
   const tools = findTools(environment.PATH);
   const doors: Doors = { folder: join(scratch, "doors"), ports };
   mkdirSync(doors.folder, { mode: 0o700 });
-  const line = (...words: string[]): string => words.map(quoted).join(" ");
+  const line = (...words: string[]): string => words.map(shellWord).join(" ");
   // The helper is left to itself, so that the command takes the shell's place and is this process's own child.
   const script = [
     line(tools.ip, "link", "set", "lo", "up"),
@@ -94,7 +91,7 @@ export async function inOwnNetwork(command: readonly string[], options: OwnNetwo
     line(tools.ip, "address", "add", "127.255.255.254/8", "dev", "lo"),
     `{ ${line(tools.ip, "address", "add", "fe80::1/64", "dev", "lo")} 2>/dev/null || true; }`,
     ...mountsIn(doors.folder).map((args) => line(tools.mount, ...args)),
-    `(${INSIDE_VARIABLE}=${quoted(JSON.stringify(doors))} NODE_OPTIONS= BUN_OPTIONS= ${
+    `(${INSIDE_VARIABLE}=${shellWord(JSON.stringify(doors))} NODE_OPTIONS= BUN_OPTIONS= ${
       line(...helper)
     } </dev/null &) | read -r ready`,
     `exec ${line(tools.setpriv, "--inh-caps=-all", "--ambient-caps=-all", "--")} "$@"`,

@@ -9,6 +9,7 @@ import { pickSockets } from "../../../src/runtime/adapters/pick.ts";
 import { Dispatcher } from "../../../src/server/dispatcher.ts";
 import { Cache } from "../../../src/server/forward/cache.ts";
 import { Forwarder } from "../../../src/server/forward/forwarder.ts";
+import { Journal } from "../../../src/server/history/journal.ts";
 import { assert, folder, SEED, test, until } from "../../support/harness.ts";
 import { fakeUpstream, replyTo } from "../../support/peers.ts";
 import { dataOf, decode, dnsPacket, EDNS, question, reasonOf, rowsOf, server } from "../../support/wire.ts";
@@ -28,7 +29,11 @@ function withClock(upstream, rules = []) {
   const clock = { time: 1e12 };
   const settings = { resolver: [parseEndpoint(upstream.address, "upstream")], cache: true };
   const forwarder = new Forwarder(settings, pickSockets(), () => {}, { clock: () => clock.time });
-  const dispatcher = new Dispatcher(new RuleSet(definitionsOf(new Registry(rules)), { now: Date.now }), forwarder);
+  const dispatcher = new Dispatcher(
+    new RuleSet(definitionsOf(new Registry(rules)), { now: Date.now }),
+    forwarder,
+    new Journal(0),
+  );
   const askFrom = async (ip, ...args) => decode(await dispatcher.handle(question(...args), ip, 1, "udp"));
   return { clock, forwarder, askFrom, ask: (...args) => askFrom("127.0.0.1", ...args) };
 }

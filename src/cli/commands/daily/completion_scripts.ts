@@ -1,7 +1,7 @@
 /** The scripts with which shells complete a command line, made from the commands' own flags and operands. */
+import { shellWord } from "../../../text/shell_word.ts";
 import type { Command, Flag } from "../../command.ts";
 import { COMMON_FLAGS } from "../../flags.ts";
-import { shellWord } from "../../output.ts";
 
 /** What can be offered for a value: a path, a program, some words, or nothing. */
 type Offer = "FILE" | "DIR" | "COMMAND" | readonly string[];
@@ -86,9 +86,7 @@ function zsh(entries: readonly Entry[]): string {
   const offer = (offer: Offer): string =>
     typeof offer === "string"
       ? { FILE: "_files", DIR: "_files -/", COMMAND: "_normal" }[offer]
-      : offer.length > 0
-      ? `(${offer.join(" ")})`
-      : " ";
+      : `(${offer.join(" ")})`;
   const flagSpecs = (flag: Entry["flags"][number]): string[] =>
     spellings(flag).map((spelling) =>
       `${flag.repeats ? "*" : ""}${spelling}${flag.offer && spelling[1] === "-" ? "=" : ""}` +
@@ -97,7 +95,7 @@ function zsh(entries: readonly Entry[]): string {
   const cases = entries.map((entry) => {
     const specs = [
       ...entry.flags.flatMap(flagSpecs),
-      ...entry.offer.length > 0 ? [`*:${entry.offer === "COMMAND" ? "::" : ""}value:${offer(entry.offer)}`] : [],
+      `*:${entry.offer === "COMMAND" ? "::" : ""}value:${offer(entry.offer)}`,
     ];
     return `    ${entry.word}) _arguments -S ${specs.map(shellWord).join(" \\\n      ")} ;;`;
   });
