@@ -3,19 +3,33 @@
  * history owe nothing to the test's clock.
  */
 import { performance as runtimePerformance } from "node:perf_hooks";
-import process from "node:process";
-import { clearTimeout, setImmediate, setTimeout } from "node:timers";
+import { builtin } from "./builtin.ts";
+import { RUNTIME } from "./detect.ts";
 
 export interface Timer {
   cancel(): void;
 }
 
-const IS_BUN = "Bun" in globalThis;
+const IS_BUN = RUNTIME === "bun";
 
 /** Sinon, Jest, Vitest and Bun mark theirs with `clock`. Those of `node:test` have other names. */
 function isFake(timer: { name: string }, name: string): boolean {
   return "clock" in timer || timer.name !== name;
 }
+
+type Timers = Pick<typeof import("node:timers"), "setTimeout" | "clearTimeout" | "setImmediate">;
+
+/** Deno's global ones spare a start `node:timers`. Elsewhere they may be jsdom's, which end with its window. */
+function runtimeTimers(): Timers {
+  const global = globalThis as unknown as Timers;
+  const areReal = RUNTIME === "deno" && !("document" in globalThis) &&
+    (["setTimeout", "clearTimeout", "setImmediate"] as const).every((name) =>
+      global[name] && !isFake(global[name], name)
+    );
+  return areReal ? global : builtin("node:timers");
+}
+
+const { setTimeout, clearTimeout, setImmediate } = runtimeTimers();
 
 // All are taken at load, since fakes are mostly installed later. Each is undefined if it was faked even before.
 const ownSetTimeout = isFake(setTimeout, "setTimeout") ? undefined : setTimeout;
@@ -23,7 +37,8 @@ const ownClearTimeout = clearTimeout;
 const ownSetImmediate = isFake(setImmediate, "setImmediate") ? undefined : setImmediate;
 const ownDateNow = "isFake" in Date || "isMock" in Date ? undefined : Date.now;
 // No runner fakes the uptime, while Node's `performance.now` can be reached through a faked `hrtime`.
-const sinceStart = IS_BUN ? performance.now.bind(performance) : () => 1000 * process.uptime();
+const hasOwnPerformance = IS_BUN || (RUNTIME === "deno" && !("clock" in performance) && !("document" in globalThis));
+const sinceStart = hasOwnPerformance ? performance.now.bind(performance) : () => 1000 * globalThis.process.uptime();
 
 /** Bun fakes time inside the runtime, so there even a function that was taken earlier is affected. */
 function isBunFaking(): boolean {

@@ -1,11 +1,13 @@
 /** The oldest runtimes that work, so that an older one gets a sentence and not a puzzle. */
-import process from "node:process";
 
 type RuntimeName = "Bun" | "Deno" | "Node";
 
 function running(): [RuntimeName, string] {
-  const { bun, deno, node } = process.versions;
-  return bun ? ["Bun", bun] : deno ? ["Deno", deno] : ["Node", node];
+  // On Deno the first use of `process` starts its whole layer for Node, which a mock does not need.
+  const { Deno } = globalThis as { Deno?: { version: { deno: string } } };
+  if (Deno) return ["Deno", Deno.version.deno];
+  const { bun, node } = globalThis.process.versions;
+  return bun ? ["Bun", bun] : ["Node", node];
 }
 
 function isOlder(version: string, than: string): boolean {
@@ -27,6 +29,6 @@ export function requireSupportedRuntime(): void {
   requireVersion("matchd", {
     Bun: "1.2.6",
     Deno: "2.5.0",
-    Node: parseInt(process.versions.node) > 20 ? "22.3.0" : "20.16.0",
+    Node: parseInt(running()[1]) > 20 ? "22.3.0" : "20.16.0",
   });
 }

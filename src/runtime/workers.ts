@@ -3,8 +3,14 @@ import { parentPort, Worker as NodeWorker } from "node:worker_threads";
 import { messageOf } from "../text/errors.ts";
 import { RUNTIME } from "./detect.ts";
 
-/** A module, or the text of a script that imports nothing. The thread boots while that text is being read. */
-export type WorkerProgram = URL | (() => Promise<string>);
+/** A script that imports nothing, and the texts of more modules, which it finds in the variable `givenTexts`. */
+interface Script {
+  readonly text: string;
+  readonly given: Readonly<Record<string, string>>;
+}
+
+/** A module, or a script. The thread boots while that is being read. */
+export type WorkerProgram = URL | (() => Promise<Script>);
 
 export interface Port {
   post(message: unknown): void;
@@ -36,8 +42,9 @@ function webPort(endpoint: WebEndpoint): Port {
  * than the rest of the start.
  */
 const STARTERS = {
-  web: 'addEventListener("message", ({ data }) => new Function(data)(), { once: true });',
-  node: 'require("worker_threads").parentPort.once("message", (text) => require("vm").runInThisContext(text));',
+  web: 'addEventListener("message", ({ data }) => new Function("givenTexts", data.text)(data.given), { once: true });',
+  node: `require("worker_threads").parentPort.once("message", (data) =>
+    require("vm").compileFunction(data.text, ["givenTexts"])(data.given));`,
 };
 /** It is kept for good, since a Worker reads its script at some later moment. */
 let starterUrl: string | undefined;
@@ -76,7 +83,7 @@ export async function startWorker(program: WorkerProgram, onFailure: OnFailure):
   const start = RUNTIME === "node" ? startNodeWorker : startWebWorker;
   if (typeof program !== "function") return start(program, onFailure);
   const worker = start(undefined, onFailure);
-  await program().then((text) => worker.post(text), (error) => onFailure(messageOf(error)));
+  await program().then((script) => worker.post(script), (error) => onFailure(messageOf(error)));
   return worker;
 }
 

@@ -3,7 +3,7 @@
 import { chmodSync, readdirSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { build } from "esbuild";
-import { deferred } from "./deferred.mjs";
+import { deferred, partition } from "./deferred.mjs";
 import { COMMON, globalProcess, library, ownModules } from "./modules.mjs";
 import { SELDOM_NEEDED } from "./seldom_needed.mjs";
 
@@ -37,7 +37,8 @@ function workerFrom(file) {
   return [
     replacing(
       /worker_program\.ts$/,
-      `export const workerProgram = () => async () => (await import("./${file}")).default;`,
+      `import { texts } from "../../../tools/build/loader.mjs";
+      export const workerProgram = () => async () => ({ text: (await import("./${file}")).default, given: texts() });`,
     ),
     leftOut(/^\.\/worker\.c?js$/, `./${file}`),
   ];
@@ -64,19 +65,24 @@ export async function writeBundles({ main, ...libraries }) {
     return text;
   }
 
+  const parts = {
+    roots: [`${libraries.testing}.ts`],
+    isDeferred: SELDOM_NEEDED.library,
+    loaded: Object.values(libraries).map((source) => `${source}.ts`),
+  };
+  const given = partition(modules, parts).texts;
   const worker = JSON.stringify(
-    await bundle('import "./src/worker.ts";', "iife", { roots: ["src/worker.ts"], isDeferred: SELDOM_NEEDED.worker }),
+    await bundle('import "./src/worker.ts";', "iife", {
+      roots: ["src/worker.ts"],
+      isDeferred: SELDOM_NEEDED.worker,
+      given,
+    }),
   );
   writeFileSync("dist/worker.js", `${BANNERS.esm}\nexport default ${worker};\n`);
   writeFileSync("dist/worker.cjs", `module.exports = ${worker};\n`);
 
   // One file holds all three, so that they share their classes.
   const core = 'export { load } from "./tools/build/loader.mjs";';
-  const parts = {
-    roots: [`${libraries.testing}.ts`],
-    isDeferred: SELDOM_NEEDED.library,
-    loaded: Object.values(libraries).map((source) => `${source}.ts`),
-  };
   writeFileSync("dist/core.js", await bundle(core, "esm", parts, ...workerFrom("worker.js")));
   writeFileSync("dist/core.cjs", await bundle(core, "cjs", parts, ...workerFrom("worker.cjs")));
   for (const [name, source] of Object.entries(libraries)) {

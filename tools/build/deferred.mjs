@@ -15,15 +15,20 @@ function reached(modules, roots, mayEnter = () => true, found = new Set()) {
   return found;
 }
 
+/** Gives all the modules of a bundle, those that go in as code, and those that go in as text. */
+export function partition(modules, { roots, isDeferred, loaded = [] }) {
+  const code = reached(modules, roots, (name) => name.endsWith(".ts") && !isDeferred(name));
+  const all = [...reached(modules, [...roots, ...loaded])];
+  return { all, code, texts: all.filter((name) => !code.has(name)) };
+}
+
 /**
  * `roots` and what they import are bundled as code, except for what `isDeferred` and what lies only behind that. The
  * runtime's own modules and the libraries are always deferred. `loaded` are the modules that the program may `load()`.
- * It must import "deferred:all" first.
+ * It must import "deferred:all" first. The texts that are `given` are left out, and found in the variable `givenTexts`.
  */
-export function deferred(modules, { roots, isDeferred, loaded = [] }) {
-  const code = reached(modules, roots, (name) => name.endsWith(".ts") && !isDeferred(name));
-  const all = [...reached(modules, [...roots, ...loaded])];
-  const texts = all.filter((name) => !code.has(name));
+export function deferred(modules, { roots, isDeferred, loaded = [], given = [] }) {
+  const { all, code, texts } = partition(modules, { roots, isDeferred, loaded });
   const byName = new Set([
     ...loaded,
     ...texts.flatMap((name) => modules.get(name).imports),
@@ -36,7 +41,9 @@ export function deferred(modules, { roots, isDeferred, loaded = [] }) {
     if (part === "all") return parts.map((part) => `import "deferred:${part}";`).join("");
     const registering = (entries) => `import { register } from "${LOADER}"; register({ ${entries} });`;
     if (part === "texts") {
-      return registering(texts.map((name) => `"${name}": ${JSON.stringify(modules.get(name).text)}`));
+      const own = texts.filter((name) => !given.includes(name));
+      const entries = own.map((name) => `"${name}": ${JSON.stringify(modules.get(name).text)}`);
+      return registering(given.length > 0 ? ["...givenTexts", ...entries] : entries);
     }
     const { exports } = modules.get(part);
     return `import { ${exports} } from "./${part}"; ${registering(`"${part}": () => ({ ${exports} })`)}`;

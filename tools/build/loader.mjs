@@ -1,5 +1,8 @@
 // This file is bundled into the packages. It loads a deferred module when one of its members is first used.
 import { builtin } from "../../src/runtime/builtin.ts";
+import { requireSupportedRuntime } from "../../src/runtime/versions.ts";
+
+requireSupportedRuntime();
 
 /** By name: the text of a CommonJS module, or a function that gives the exports of one that is bundled as code. */
 const modules = {};
@@ -7,6 +10,11 @@ const loaded = new Map();
 
 export function register(table) {
   Object.assign(modules, table);
+}
+
+/** The modules that are text, for a Worker to use as well. */
+export function texts() {
+  return Object.fromEntries(Object.entries(modules).filter(([, source]) => typeof source === "string"));
 }
 
 function compile(name, parameters, text) {
@@ -21,7 +29,6 @@ function compile(name, parameters, text) {
 
 function evaluate(name) {
   const source = modules[name];
-
   if (source === undefined) return builtin(name);
   if (typeof source === "function") return source();
   const module = { exports: {} };

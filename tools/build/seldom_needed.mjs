@@ -20,6 +20,7 @@ const isExtra = startsWithAny(
   "rules/matching/backtrack",
   "rules/matching/matcher",
   "rules/zone/",
+  "runtime/host",
   "runtime/http",
   "server/forward/attempt",
   "server/forward/caching",
@@ -39,29 +40,43 @@ const readsFiles = startsWithAny(
   "formats/registry_file",
   "formats/records/hosts",
   "formats/tree/yaml",
+  "text/text_file",
   "rules/registry.ts",
   "runtime/files",
   "server/load",
 );
+const isQuestionOfTest = startsWithAny(
+  "server/history/history_filter",
+  "server/history/rule_summary",
+);
 const isOption = startsWithAny(
+  "formats/registry/additions",
+  "formats/registry/endpoint_list",
   "intercept/",
   "runtime/workers",
   "server/worker/worker_link",
   "testing/handler_result",
   "testing/history",
   "server/forward/leaks",
-  "server/history/history_filter",
   "server/history/verify",
-  "server/history/rule_summary",
 );
 
-const isIsolation = startsWithAny("intercept/command/doors");
+/** Isolation, links, and what only the HTTP API and `--verify` ask for. */
+const isCommandOption = startsWithAny(
+  "cli/control/own_api",
+  "cli/help",
+  "intercept/command/doors",
+  "intercept/command/own_network",
+  "rules/registry.ts",
+  "server/history/history_filter",
+  "server/history/verify",
+);
 
 export const SELDOM_NEEDED = {
-  library: (name) => isExtra(name) || readsFiles(name) || isOption(name),
-  worker: (name) => isExtra(name) || readsFiles(name),
+  library: (name) => isExtra(name) || readsFiles(name) || isQuestionOfTest(name) || isOption(name),
+  worker: (name) => isExtra(name) || readsFiles(name) || isQuestionOfTest(name),
   command: (name) =>
-    isExtra(name) || isProxyWork(name) || isIsolation(name) || name === "src/cli/control/own_api.ts" ||
+    isExtra(name) || isProxyWork(name) || isCommandOption(name) ||
     /^src\/cli\/commands\/(?!(start|run)\.ts)/.test(name),
   preload: (name) => isProxyWork(name) || name.startsWith("src/dns/"),
 };

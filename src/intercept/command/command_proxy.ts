@@ -46,7 +46,8 @@ export function startCommandProxy(
   outer: OuterProxies,
   isOurs: (host: string) => Promise<boolean>,
 ): CommandProxy {
-  const password = crypto.randomUUID();
+  // To load `crypto` would slow every other run.
+  const password = outer.hasCredentials ? crypto.randomUUID() : "";
   const route: Route = async (wish, opened) => {
     const proxy = outer.carrying(wish);
     if (!proxy || await isOurs(wish.host)) return { socket: await opened(connectByName(target, wish.host, wish.port)) };
