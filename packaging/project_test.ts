@@ -26,6 +26,7 @@ const RUNNERS = {
   "Vitest": ["npx vitest run vitest.test", /Tests +4 passed/],
   "Vitest with jsdom": ["npx vitest run --environment jsdom vitest.test", /Tests +4 passed/],
   "Mocha with Sinon": ["npx mocha --timeout 20000 mocha.cjs", /4 passing/],
+  "Mocha with Sinon on Deno": ["deno run -A node_modules/mocha/bin/mocha.js --timeout 20000 mocha.cjs", /4 passing/],
   "node --test": ["node --test --test-reporter=tap node_runner.mjs", /# pass 4/],
   "bun test": ["bun test ./bun.test.mjs", / 4 pass/],
 };

@@ -8,7 +8,7 @@ import { basename, dirname, resolve } from "node:path";
 import { expandHome, readFile } from "../../runtime/files.ts";
 
 /** In milliseconds. With the pause in which a change must hold still, a save is seen within a second. */
-const POLL = 750;
+const POLL = 850;
 const SETTLE = 80;
 /** A file's times are coarse, so a change this soon after the one before may leave no trace in them. */
 const CLOCK_GRAIN = 50;

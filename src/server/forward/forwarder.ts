@@ -42,7 +42,7 @@ export class Forwarder implements Outside {
   readonly #resolver: readonly UpstreamSpec[];
   readonly #alsoAllowed: readonly Network[];
   #allowed: readonly Network[] | undefined;
-  readonly #flights = new Map<string, Flight>();
+  #flights = new Map<string, Flight>();
   #ticker: Timer | undefined;
   #waiting = 0;
   #lastAllowed: string | undefined;
@@ -126,6 +126,9 @@ export class Forwarder implements Outside {
   #tick(): void {
     const time = elapsed();
     for (const flight of this.#flights.values()) flight.tick(time);
+    // In V8 a table that a Map has outgrown points to the next. Once one is old, the whole chain survives each quick
+    // collection, with every flight that it held. A young copy ends the chain.
+    this.#flights = new Map(this.#flights);
     if (this.#flights.size > 0) return;
     this.#ticker!.cancel();
     this.#ticker = undefined;
