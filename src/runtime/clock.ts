@@ -36,9 +36,19 @@ const ownSetTimeout = isFake(setTimeout, "setTimeout") ? undefined : setTimeout;
 const ownClearTimeout = clearTimeout;
 const ownSetImmediate = isFake(setImmediate, "setImmediate") ? undefined : setImmediate;
 const ownDateNow = "isFake" in Date || "isMock" in Date ? undefined : Date.now;
-// No runner fakes the uptime, while Node's `performance.now` can be reached through a faked `hrtime`.
-const hasOwnPerformance = IS_BUN || (RUNTIME === "deno" && !("clock" in performance) && !("document" in globalThis));
-const sinceStart = hasOwnPerformance ? performance.now.bind(performance) : () => 1000 * globalThis.process.uptime();
+
+/** A new file's time is the one clock that neither Bun's `setSystemTime` nor a fake on Deno reaches. */
+function fileTime(): number {
+  return new File([], "").lastModified;
+}
+
+function stopwatch(): () => number {
+  // No runner fakes Node's uptime, while its `performance.now` can be reached through a faked `hrtime`.
+  if (RUNTIME === "node") return () => 1000 * globalThis.process.uptime();
+  return IS_BUN || !("clock" in performance) ? performance.now.bind(performance) : fileTime;
+}
+
+const sinceStart = stopwatch();
 
 /** Bun fakes time inside the runtime, so there even a function that was taken earlier is affected. */
 function isBunFaking(): boolean {
@@ -47,9 +57,8 @@ function isBunFaking(): boolean {
 
 /** Milliseconds since 1970. */
 export function now(): number {
-  // A new file's time is the one clock that Bun's `setSystemTime` leaves alone.
-  if (IS_BUN) return new File([], "").lastModified;
-  return ownDateNow?.() ?? Math.floor(runtimePerformance.timeOrigin + sinceStart());
+  if (!IS_BUN && ownDateNow) return ownDateNow();
+  return RUNTIME === "node" ? Math.floor(runtimePerformance.timeOrigin + sinceStart()) : fileTime();
 }
 
 /** The time as signatures count it. */
