@@ -21,7 +21,13 @@ export interface Addition {
   readonly type: number;
 }
 
-function typeTold(value: string): number {
+/** What an alias answers where a rule for every type would otherwise do so in its place. */
+const USUAL_TYPES = ["A", "AAAA", "CNAME", "HTTPS", "SVCB", "MX", "TXT", "SRV", "CAA"];
+
+function typeTold(name: string, value: string): number {
+  if (addressTypesOf(name).length > 0) {
+    throw new TextError(`${quote(name)} is an address: put the name first, or for a reverse look-up add the type PTR`);
+  }
   const type = addressTypesOf(value)[0] ?? (/^[\p{L}\p{M}\p{N}_.-]+$/u.test(value) ? TYPE.CNAME : undefined);
   if (type !== undefined) return type;
   throw new TextError(`${quote(value)} is neither an address nor a name: give its type as well, such as TXT or MX`);
@@ -29,7 +35,7 @@ function typeTold(value: string): number {
 
 /** Throws a `TextError` for what would not load. */
 export function parseAddition(name: string, value: string, typeText: string | undefined): Addition {
-  const [match, type] = [parseMatch(name), typeText === undefined ? typeTold(value) : parseType(typeText)];
+  const [match, type] = [parseMatch(name), typeText === undefined ? typeTold(name, value) : parseType(typeText)];
   if (!isDataType(type)) throw new TextError(`No record has the type ${typeName(type)}: give one such as A or TXT`);
   try {
     const [{ action }] = readRegistryValue([{ match: name, resource_class: typeName(type), respond: value }]).rules;
@@ -68,17 +74,23 @@ export function isSameMatch(a: Match, b: Match): boolean {
   return a.kind === b.kind && printMatch(a) === printMatch(b);
 }
 
+/** The text in which all its names end. */
+function tailOf(match: Match): string {
+  if (match.kind === "pattern") return match.pattern.suffix;
+  return match.kind === "wildcard" && match.name !== "" ? `.${match.name}` : match.name;
+}
+
 /** Whether `rule` could answer in the place of a rule for `match` and `types` that stood below it. */
 export function wouldHide(rule: RuleDefinition, match: Match, types: readonly number[]): boolean {
   if (!rule.action && !hidesAnswer(rule.extras?.fault)) return false;
   if (rule.types && !rule.types.some((type) => types.includes(type))) return false;
   if (isSameMatch(rule.match, match)) return true;
   if (match.kind !== "exact" && rule.match.kind === "exact") return false;
-  const sample = match.kind === "pattern"
-    ? `x${match.pattern.suffix}`
-    : match.kind === "wildcard"
-    ? `x.${match.name}`
-    : match.name;
+  if (match.kind === "pattern") {
+    const [ours, theirs] = [tailOf(match), tailOf(rule.match)];
+    return ours.endsWith(theirs) || theirs.endsWith(ours);
+  }
+  const sample = match.kind === "wildcard" ? `x.${match.name}` : match.name;
   try {
     return new CompiledRule(rule, 0, 0).matchesName(sample);
   } catch (error) {
@@ -87,11 +99,19 @@ export function wouldHide(rule: RuleDefinition, match: Match, types: readonly nu
   }
 }
 
-/** Left to itself, a wildcard's address would win over an alias, and would be the name's in the other family. */
+/**
+ * An address is for both families, unless the name has its own rule for the other. A wildcard in any file, now or
+ * later, would otherwise send some clients elsewhere. For the same reason an alias is for more than CNAME.
+ */
 export function typesToMatch({ match, type }: Addition, rules: readonly RuleDefinition[]): readonly number[] {
-  if (type === TYPE.CNAME) return [...ADDRESS_TYPES, type];
+  if (type === TYPE.CNAME) {
+    const isUnderCatchAll = rules.some((rule) => !rule.types && wouldHide(rule, match, [type]));
+    return isUnderCatchAll ? USUAL_TYPES.map(parseType) : [...ADDRESS_TYPES, type];
+  }
   if (!ADDRESS_TYPES.includes(type)) return [type];
-  const otherFamily = ADDRESS_TYPES.filter((other) => other !== type);
-  const first = rules.find((rule) => wouldHide(rule, match, otherFamily));
-  return first && !isSameMatch(first.match, match) ? ADDRESS_TYPES : [type];
+  const otherFamily = ADDRESS_TYPES.find((other) => other !== type)!;
+  const hasOwn = rules.some((rule) =>
+    rule.types?.includes(otherFamily) && !rule.types.includes(type) && isSameMatch(rule.match, match)
+  );
+  return hasOwn ? [type] : ADDRESS_TYPES;
 }

@@ -1,5 +1,6 @@
 /** Reading and writing files, with errors that a person can act on. */
 import {
+  chownSync,
   closeSync,
   fchmodSync,
   fsyncSync,
@@ -8,11 +9,13 @@ import {
   realpathSync,
   renameSync,
   rmSync,
+  type Stats,
   statSync,
   write,
   writeFileSync,
 } from "node:fs";
 import { homedir } from "node:os";
+import { basename, dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { concat } from "../dns/bytes.ts";
 import { messageOf } from "../text/errors.ts";
@@ -87,7 +90,26 @@ export function fileExists(path: string): boolean {
   }
 }
 
-/** A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept. */
+/** Only root can give a file away, and others can at most keep its group. */
+function keepOwner(path: string, { uid, gid }: Stats): void {
+  for (const owner of [uid, statSync(path).uid]) {
+    try {
+      return chownSync(path, owner, gid);
+    } catch { /* It stays the writer's. */ }
+  }
+}
+
+/** The same for all the ways to a file's folder. The file itself may be a link, or be gone. */
+export function canonicalPath(path: string): string {
+  const whole = resolve(expandHome(path));
+  try {
+    return join(realpathSync(dirname(whole)), basename(whole));
+  } catch {
+    return whole;
+  }
+}
+
+/** A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept, and its owner where that is allowed. */
 export function writeAtomically(path: string, content: string | Uint8Array): void {
   const exists = fileExists(path);
   const target = exists ? realpathSync(expandHome(path)) : expandHome(path);
@@ -99,6 +121,7 @@ export function writeAtomically(path: string, content: string | Uint8Array): voi
     try {
       // The mode that it was opened with has been through the umask.
       if (old) fchmodSync(descriptor, old.mode);
+      if (old) keepOwner(temporary, old);
       writeFileSync(descriptor, content);
       fsyncSync(descriptor);
     } finally {

@@ -1,5 +1,6 @@
 import {
   chmodSync,
+  chownSync,
   existsSync,
   mkdirSync,
   readdirSync,
@@ -9,6 +10,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from "node:fs";
+import process from "node:process";
 import { callServer } from "../../src/cli/control/client.ts";
 import { AS_USER_NEEDS, asUser } from "../support/as_user.ts";
 import { assert, launch, run, test, until } from "../support/harness.ts";
@@ -177,6 +179,55 @@ test("without a server the commands work on the files, and what they refuse leav
   }
   assert.deepEqual([readFileSync(registry, "utf8"), readFileSync(path("bad.yml"), "utf8")], [before, "rules: [x]"]);
 });
+
+test("a project's new file holds only its own names, and is one file by any path", async (defer) => {
+  const { ok, inFolder, ask, matchd, path } = desk(defer, undefined, { "real/.keep": "" });
+  symlinkSync("real", path("current"));
+  await ok("start", ...QUIET);
+  await ok("add", "db.test", "10.0.0.5");
+  await ok("add", "api.test", "10.1.0.2", "--registry", "current/matchd.yml");
+  await ok("link", "current");
+  await inFolder("current", "link");
+  assert.deepEqual([await ask("db.test"), await ask("api.test"), await ask("api.test", "AAAA")], [
+    "10.0.0.5",
+    "10.1.0.2",
+    "",
+  ]);
+  assert.doesNotMatch(await ok("add", "b.test", "10.1.0.3", "--registry", "current/matchd.yml"), /warning/);
+  await ok("unlink", "current");
+  assert.equal(await ask("api.test"), "127.0.0.1");
+
+  await ok("add", "a.test", "10.0.0.1", "--registry", "new.json");
+  assert.equal(JSON.parse(readFileSync(path("new.json"), "utf8")).rules.length, 1);
+  await matchd("remove", "a.test", "--registry", "absent/x.yml");
+  assert.equal(existsSync(path("absent")), false);
+  assert.match((await matchd("link", "new.json/x")).stderr, /^\S.*new.json\/x: [A-Z][a-z]/);
+});
+
+test("add and remove tell of what hides a rule, what is doubtful in it, and all that goes", async (defer) => {
+  const { ok, matchd } = desk(defer, undefined, {
+    "one.yml": '- { match: "*.one.test", respond: 10.0.0.1 }\n',
+    "two.yml": "- { match: a.test, fail: NXDomain }\n",
+  });
+  await ok("start", "--registry", "one.yml", "--registry", "two.yml", ...QUIET);
+  const inTwo = (...args) => ok(...args, "--registry", "two.yml");
+  assert.match(await inTwo("add", "k.one.test", "10.0.0.9"), /warning: It is hidden .*one.yml:1/);
+  assert.match(await inTwo("add", "q.test", '"v=spf1 -all"', "TXT"), /warning: .*quote marks/);
+  assert.doesNotMatch(await inTwo("add", "a.test", "10.0.0.2"), /warning/);
+  assert.match(await inTwo("remove", "a.test"), /Removed a.test \(A 10.0.0.2, fail NXDOMAIN\)/);
+  await ok("add", "w.test", "a.test");
+  assert.match((await matchd("remove", "w.test", "A")).stderr, /has no A record/);
+});
+
+for (const runtime of RUNTIMES) {
+  test(`${runtime.name}: add keeps the owner of another user's file`, async (defer) => {
+    const { ok, path } = desk(defer, runtime, { "r.yml": "rules:\n" });
+    const [uid, gid] = process.getuid() === 0 ? [65534, 65534] : [process.getuid(), process.getgroups().at(-1)];
+    chownSync(path("r.yml"), uid, gid);
+    await ok("add", "a.test", "10.0.0.1", "--registry", "r.yml");
+    assert.deepEqual([statSync(path("r.yml")).uid, statSync(path("r.yml")).gid], [uid, gid]);
+  });
+}
 
 test("a registry that its user may not write is left alone", async (defer) => {
   const { stdout } = await asUser(

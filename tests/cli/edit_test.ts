@@ -183,6 +183,65 @@ test("a second add replaces the values of its type, and remove with a type takes
   assert.equal(String(remove(add(conditional, "a.test", "10.0.0.2"), "a.test")), conditional);
 });
 
+test("an added name leaves no type by which a client would go elsewhere", () => {
+  const reply = (content, name, type) => Registry.parse(content).answer(question(name, type), { transport: "tcp" });
+  for (
+    const other of [
+      '{ match: "*.shop.example", passthrough: "127.0.0.1:5301" }',
+      '{ match: "*.shop.example", resource_class: CNAME, respond: ads.example }',
+      "{ match: api.shop.example, fail: NXDomain }",
+    ]
+  ) {
+    const added = add(`- ${other}\n`, "api.shop.example", "10.0.0.1");
+    const { rcode, answers } = decode(reply(added, "api.shop.example", "AAAA"));
+    assert.deepEqual([answer(added, "api.shop.example"), rcode, answers], [["10.0.0.1"], "NOERROR", []], other);
+  }
+  const overridden = add('- { match: "*", passthrough: "127.0.0.1:5301" }\n', "api.shop.example", "10.0.0.1");
+  assert.deepEqual(answer(overridden, "api.shop.example", "UNKNOWN_65"), []);
+
+  const closed = '- { match: db.test, resource_class: TXT, respond: hi }\n- { match: "*.test", fail: NoError }\n';
+  const alias = add(closed, "www.test", "db.test");
+  assert.deepEqual([answer(alias, "www.test", "TXT"), String(remove(alias, "www.test"))], [
+    ["db.test", ["hi"]],
+    closed,
+  ]);
+});
+
+test("a pattern goes above whatever might hide it", () => {
+  const rules = '- { match: "*.example", fail: Refused }\n- { match: "*.test", respond: 127.0.0.1 }\n';
+  for (const pattern of ["/^foo-\\d+/", "/^foo-1\\.test/", "/^foo-1\\.(dev|test)$/", "/^foo-\\d\\.test$/"]) {
+    assert.deepEqual(answer(add(rules, pattern, "10.0.0.1"), "foo-1.test"), ["10.0.0.1"], pattern);
+  }
+});
+
+test("a wildcard joins the records that it would otherwise hide", () => {
+  for (
+    const text of [
+      "records:\n  db.shop.test: { a: 10.0.0.5 }\n",
+      '{ "records": { "db.shop.test": { "a": "10.0.0.5" } } }',
+    ]
+  ) {
+    const added = add(add(text, "*.shop.test", "10.0.0.9"), "*.shop.test", "fd00::9");
+    assert.deepEqual([
+      answer(added, "db.shop.test"),
+      answer(added, "w.shop.test"),
+      answer(added, "w.shop.test", "AAAA"),
+    ], [
+      ["10.0.0.5"],
+      ["10.0.0.9"],
+      ["fd00::9"],
+    ]);
+    assert.equal(String(remove(added, "*.shop.test")), text);
+  }
+});
+
+test("a file of only comments can be added to", () => {
+  for (const text of ["# mine", "# mine\r\n"]) {
+    const added = add(text, "a.test", "10.0.0.1");
+    assert.deepEqual([String(added).startsWith(text), answer(added, "a.test")], [true, ["10.0.0.1"]]);
+  }
+});
+
 test("a file that cannot be edited safely is refused, with the place and the cure", () => {
   for (
     const [text, expected] of [
@@ -212,6 +271,7 @@ test("a bad name, value or type is refused", () => {
       [["a.test", "::1", "A"], /not an IPv4 address/],
       [["a.test", "mail.test", "MX"], /MX/],
       [["a.test", "a.test."], /alias of itself/],
+      [["10.0.0.1", "a.test"], /put the name first/],
       [["a.test", "x", "ANY"], /No record has the type ANY/],
       [["http://a.test", "10.0.0.1"], /not a name/],
     ]

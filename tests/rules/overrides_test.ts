@@ -9,6 +9,7 @@ const asked = (upstream) => upstream.queries.map(({ questions: [{ name, type }] 
 
 for (
   const [kind, rules] of Object.entries({
+    "a rule for both families": [{ match: "api.shop.example", resource_class: ["A", "AAAA"], respond: "127.0.0.1" }],
     "a rule without resource_class": [{ match: "api.shop.example", respond: "127.0.0.1" }],
     "a wildcard": [{ match: "*.shop.example", respond: { ip: "127.0.0.1", ttl: 5 } }],
     "a hosts line": "127.0.0.1 api.shop.example",

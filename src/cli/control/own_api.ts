@@ -59,7 +59,11 @@ export class OwnApi {
   }
 
   async #add({ request }: Context): Promise<Response> {
-    await addToRegistry(this.#registryFile(), await readBody(request, readAddition));
+    await addToRegistry(
+      this.#registryFile(),
+      await readBody(request, readAddition),
+      this.#rules.loaded.configuration.isBuiltIn,
+    );
     return await this.#reload();
   }
 

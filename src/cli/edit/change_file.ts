@@ -1,5 +1,5 @@
 /** Rewrites a file so that two commands at once both take effect, and a reader never sees a part. */
-import { accessSync, constants, mkdirSync, realpathSync } from "node:fs";
+import { closeSync, mkdirSync, openSync, realpathSync } from "node:fs";
 import { dirname } from "node:path";
 import { compareBytes } from "../../dns/bytes.ts";
 import { fileErrorReason, fileExists, readFile, writeAtomically } from "../../runtime/files.ts";
@@ -35,7 +35,7 @@ export async function changeFile<T>(
         // An editor takes no lock, and may have saved in the meantime.
         if (!isSame(before, contentOf(path))) continue;
         // A rename would replace even a file that is read-only.
-        if (before) accessSync(path, constants.W_OK);
+        if (before) closeSync(openSync(path, "r+"));
         writeAtomically(path, after);
         return result;
       }

@@ -1,9 +1,9 @@
 /** Adds to and removes from the registry on disk, for the commands and for the page. */
-import { utf8 } from "../../dns/bytes.ts";
-import type { RuleDefinition } from "../../model/definitions.ts";
-import { readFile } from "../../runtime/files.ts";
-import { changeFile } from "./change_file.ts";
 import type { Addition } from "../../admin/new_rule.ts";
+import { utf8 } from "../../dns/bytes.ts";
+import type { Definitions } from "../../model/definitions.ts";
+import { fileExists, readFile } from "../../runtime/files.ts";
+import { changeFile } from "./change_file.ts";
 import { RegistryEdit, type Removal } from "./registry_edit.ts";
 
 /** It answers as the built-in rules do. */
@@ -23,24 +23,36 @@ rules:
     fail: NoError
 `;
 
-/** The file's rules before and after. They are the same list if nothing was changed. */
+/** Any other new file must not hide the registry, once it is linked. */
+function emptyRegistry(file: string): string {
+  return /\.json$/i.test(file) ? '{ "ttl": 0, "rules": [] }\n' : "ttl: 0\nrules:\n";
+}
+
+/** The file before and after. They are the same if nothing was changed. */
 export interface Change {
-  readonly before: readonly RuleDefinition[];
-  readonly after: readonly RuleDefinition[];
+  readonly before: Definitions;
+  readonly after: Definitions;
 }
 
 function changeRegistry(file: string, absent: string, edit: (registry: RegistryEdit) => RegistryEdit): Promise<Change> {
   return changeFile(file, (content) => {
     const before = RegistryEdit.of(file, content ?? utf8(absent), { readFile });
     const after = edit(before);
-    return [after === before ? undefined : after.bytes, { before: before.rules, after: after.rules }];
+    return [after === before ? undefined : after.bytes, { before: before.definitions, after: after.definitions }];
   });
 }
 
-export function addToRegistry(file: string, addition: Addition): Promise<Change> {
-  return changeRegistry(file, FIRST_REGISTRY, (registry) => registry.add(addition));
+/** `replacesBuiltIn` says that the built-in rules stand in for the file while there is none. */
+export function addToRegistry(file: string, addition: Addition, replacesBuiltIn: boolean): Promise<Change> {
+  return changeRegistry(
+    file,
+    replacesBuiltIn ? FIRST_REGISTRY : emptyRegistry(file),
+    (registry) => registry.add(addition),
+  );
 }
 
-export function removeFromRegistry(file: string, removal: Removal): Promise<Change> {
-  return changeRegistry(file, "[]", (registry) => registry.remove(removal));
+export async function removeFromRegistry(file: string, removal: Removal): Promise<Change> {
+  if (fileExists(file)) return await changeRegistry(file, "[]", (registry) => registry.remove(removal));
+  const nothing: Definitions = { format: "registry", rules: [], keys: [] };
+  return { before: nothing, after: nothing };
 }

@@ -1,19 +1,32 @@
 /** What `add` and `remove` change in a registry. Nothing here writes a file. */
 import { type Addition, isSameMatch, rivalsOf, ruleFor, typesToMatch, wouldHide } from "../../admin/new_rule.ts";
 import { TYPE } from "../../dns/protocol.ts";
+import { typeName } from "../../dns/records/table.ts";
+import { spliced } from "../../formats/edit/saved_file.ts";
+import { insertion } from "../../formats/edit/splices.ts";
 import { type Path, YamlEditor } from "../../formats/edit/yaml_editor.ts";
+import { kindOf } from "../../formats/file_kind.ts";
 import { registryTop } from "../../formats/registry/registry_tree.ts";
 import { ADDRESS_TYPES } from "../../formats/registry/responses.ts";
 import { readRegistryFile } from "../../formats/registry_file.ts";
 import type { ReadOptions } from "../../formats/tree/reader.ts";
 import { isNull, itemsOf, type Tree } from "../../formats/tree/tree.ts";
-import type { Match, Place, RecordDefinition, RuleDefinition } from "../../model/definitions.ts";
+import {
+  defineRule,
+  type Definitions,
+  type Match,
+  type Place,
+  type RecordDefinition,
+  type RuleDefinition,
+} from "../../model/definitions.ts";
 import { keyword } from "../../text/choice.ts";
 import { unusableFile } from "../../text/problems.ts";
 import { sourceOf } from "../../text/text_file.ts";
 
 /** Beside the key `rules`, when it is added to a registry that had only `records`. */
 const RULES_COMMENT = "These are tried before the records.";
+
+const NOWHERE: Place = { file: "", line: 0, column: 0 };
 
 /** Which rules to take out. */
 export interface Removal {
@@ -57,22 +70,35 @@ function isPlainFor(match: Match, rule: RuleDefinition): boolean {
 
 /** One state of a registry that loads. A change gives the next, or throws a `DefinitionError`. */
 export class RegistryEdit {
-  readonly rules: readonly RuleDefinition[];
+  readonly definitions: Definitions;
   readonly #editor: YamlEditor;
   readonly #options: ReadOptions;
 
-  private constructor(rules: readonly RuleDefinition[], editor: YamlEditor, options: ReadOptions) {
-    this.rules = rules;
+  private constructor(definitions: Definitions, editor: YamlEditor, options: ReadOptions) {
+    this.definitions = definitions;
     this.#editor = editor;
     this.#options = options;
   }
 
   static of(file: string, bytes: Uint8Array, options: ReadOptions = {}): RegistryEdit {
-    const { format, rules } = readRegistryFile(sourceOf(file, bytes), options);
-    if (format !== "registry") {
-      throw unusableFile(file, `Only YAML and JSON can be edited, and this is read as "${format}": edit it by hand`);
+    const source = sourceOf(file, bytes);
+    const definitions = readRegistryFile(source, options);
+    if (definitions.format !== "registry") {
+      throw unusableFile(
+        file,
+        `Only YAML and JSON can be edited, and this is read as "${definitions.format}": edit it by hand`,
+      );
     }
-    return new RegistryEdit(rules, new YamlEditor(file, bytes), options);
+    // A file of only comments needs a list to add to.
+    const { length } = source.text;
+    const withList = kindOf(source.text) === "comments"
+      ? spliced(bytes, insertion(length, source.text.endsWith("\n") ? "rules:\n" : "\nrules:"))
+      : bytes;
+    return new RegistryEdit(definitions, new YamlEditor(file, withList), options);
+  }
+
+  get rules(): readonly RuleDefinition[] {
+    return this.definitions.rules;
   }
 
   get bytes(): Uint8Array {
@@ -81,7 +107,7 @@ export class RegistryEdit {
 
   #then(editor: YamlEditor): RegistryEdit {
     if (editor === this.#editor) return this;
-    return new RegistryEdit(readRegistryFile(editor.source, this.#options).rules, editor, this.#options);
+    return new RegistryEdit(readRegistryFile(editor.source, this.#options), editor, this.#options);
   }
 
   get #top(): Path {
@@ -180,7 +206,29 @@ export class RegistryEdit {
     return isListOfAddresses ? this.#editor.insert(listPath, responses.length, value) : undefined;
   }
 
+  /** Among the rules, a wildcard or a pattern would hide the records that are more specific than it is. */
+  #addToRecords(addition: Addition): YamlEditor | undefined {
+    const { name, match, value, type } = addition;
+    if (match.kind === "exact" || !this.#pathOfKey("records")) return undefined;
+    const types = typesToMatch(addition, this.rules);
+    const added = defineRule(NOWHERE, match, types, { kind: "respond", records: [] });
+    const isMoreSpecific = (rule: RuleDefinition): boolean =>
+      rule.match.kind !== "pattern" && !isSameMatch(rule.match, match) &&
+      wouldHide(added, rule.match, rule.types ?? types);
+    const isHidden = this.#written((rule) => wouldHide(rule, match, [type])).some(({ isRecord }) => !isRecord);
+    if (isHidden || !this.#written(isMoreSpecific).some(({ isRecord }) => isRecord)) return undefined;
+    const [key, sibling] = [
+      typeName(type).toLowerCase(),
+      this.#written((rule) => isSameMatch(rule.match, match)).find(({ isRecord }) => isRecord),
+    ];
+    return sibling
+      ? this.#editor.addPair(sibling.path.slice(0, -1), key, value)
+      : this.#editor.addPair(this.#pathOfKey("records")!, name, { [key]: value });
+  }
+
   #insert(addition: Addition): RegistryEdit {
+    const inRecords = this.#addToRecords(addition);
+    if (inRecords) return this.#then(inRecords);
     const path = this.#pathOfKey("rules");
     if (!path) return this.#then(this.#editor.addKey(this.#top, "rules", RULES_COMMENT)).#insert(addition);
     const list = this.#editor.nodeAt(path);

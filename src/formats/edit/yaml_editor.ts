@@ -159,14 +159,22 @@ export class YamlEditor {
     return `${printValue(key, this.#isJson)}: ${this.layout.isFlow(mapping) ? "[ ]" : `# ${comment}`}`;
   }
 
+  #addPair(path: Path, key: string, value: Value, text: (mapping: Mapping) => string): YamlEditor {
+    const [mapping, { length }] = this.#collectionAt(path);
+    const splices = this.layout.isFlow(mapping)
+      ? insertInFlow(this.layout, mapping, length, text(mapping as Mapping))
+      : insertInBlock(this.layout, mapping, length, [text(mapping as Mapping)]);
+    return this.#apply(splices, path, (pairs) => [...pairs, [key, treeOf(value)]]);
+  }
+
+  /** At the end of a mapping. */
+  addPair(path: Path, key: string, value: Value): YamlEditor {
+    return this.#addPair(path, key, value, () => printPairs({ [key]: value }, this.#isJson)[0]);
+  }
+
   /** Adds a key with no items yet at the end of a mapping. */
   addKey(path: Path, key: string, comment: string): YamlEditor {
-    const [mapping, { length }] = this.#collectionAt(path);
-    const text = this.#emptyKeyText(mapping as Mapping, key, comment);
-    const splices = this.layout.isFlow(mapping)
-      ? insertInFlow(this.layout, mapping, length, text)
-      : insertInBlock(this.layout, mapping, length, [text]);
-    return this.#apply(splices, path, (pairs) => [...pairs, [key, treeOf([])]]);
+    return this.#addPair(path, key, [], (mapping) => this.#emptyKeyText(mapping, key, comment));
   }
 
   /** Takes out the key at `path` if it stands just as `addKey` left it. */

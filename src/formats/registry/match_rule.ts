@@ -10,7 +10,7 @@ import type { Reader } from "../tree/reader.ts";
 import { type Mapping, type Tree, valueAt } from "../tree/tree.ts";
 import { readUpstreams } from "./endpoint_list.ts";
 import { EXTRA_KEYS, readExtras, readFunction } from "./extras.ts";
-import { OPTION_KEYS, parseTypeWord, readRecordOptions, readRespond } from "./responses.ts";
+import { ADDRESS_TYPES, OPTION_KEYS, parseTypeWord, readRecordOptions, readRespond } from "./responses.ts";
 
 const ACTION_KEYS = ["respond", "append_question", "passthrough", "fail", "handle"] as const;
 export const RULE_KEYS = ["match", "resource_class", ...ACTION_KEYS, ...EXTRA_KEYS] as const;
@@ -98,7 +98,8 @@ export function readRule(reader: Reader, map: Mapping): RuleDefinition | undefin
   const handler = fields.handle && readFunction(reader, fields.handle, "handle", reader.options.code?.handle);
   if (handler) action = { kind: "handle", handler };
   const rule = match && defineRule(reader.place(map), match, types, action, extras);
-  return rule && !fields.resource_class ? owningAddresses(rule) : rule;
+  const isForBothFamilies = !fields.resource_class || ADDRESS_TYPES.every((type) => types?.includes(type));
+  return rule && isForBothFamilies ? owningAddresses(rule) : rule;
 }
 
 function readMatch(reader: Reader, tree: Tree): Match | undefined {

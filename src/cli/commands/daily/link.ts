@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
-import { dirname, join, resolve, sep } from "node:path";
+import { dirname, join, sep } from "node:path";
 import process from "node:process";
 import { utf8 } from "../../../dns/bytes.ts";
-import { expandHome } from "../../../runtime/files.ts";
+import { canonicalPath, expandHome, fileExists } from "../../../runtime/files.ts";
 import { ServerError } from "../../../server/errors.ts";
 import { preflight } from "../../../server/service.ts";
 import { printable } from "../../../text/errors.ts";
@@ -20,8 +20,8 @@ import { reloadServer } from "./target.ts";
 
 /** A folder stands for the project file in it. */
 function fileNamed(operand: string): string {
-  const path = resolve(expandHome(operand));
-  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ? join(path, PROJECT_FILE) : path;
+  const isFolder = fileExists(operand) && statSync(expandHome(operand)).isDirectory();
+  return canonicalPath(isFolder ? join(operand, PROJECT_FILE) : operand);
 }
 
 function changeLinks<T>(dotDir: string, change: (files: string[]) => readonly [string[], T]): Promise<T> {
@@ -56,8 +56,8 @@ export const link: Command = {
 /** The file may be gone, with its folder too, so only the list is looked at. */
 function linkMeant(files: readonly string[], operand: string | undefined): string | undefined {
   if (operand !== undefined) {
-    const path = resolve(expandHome(operand));
-    return files.find((file) => file === path || file === join(path, PROJECT_FILE));
+    const meant = [operand, join(operand, PROJECT_FILE)].map(canonicalPath);
+    return files.find((file) => meant.includes(file));
   }
   return files.filter((file) => `${process.cwd()}${sep}`.startsWith(join(dirname(file), sep)))
     .sort((a, b) => dirname(b).length - dirname(a).length)[0];

@@ -19,8 +19,9 @@ export const remove: Command = {
     const { file, dotDir, server } = await targetOf(invocation);
     const { before, after } = await removeFromRegistry(file, { match, type });
     const shown = printMatch(match);
-    const left = after.find((rule) =>
-      printMatch(rule.match) === shown && (type === undefined || (rule.types?.includes(type) ?? true))
+    const left = after.rules.find((rule) =>
+      printMatch(rule.match) === shown && (rule.extras !== undefined || rule.action?.kind !== "respond") &&
+      (type === undefined || (rule.types?.includes(type) ?? true))
     );
     const leftAlone = left &&
       `${file}:${left.line}: This rule for ${shown} is more than a plain answer: edit it by hand`;

@@ -1,19 +1,20 @@
 /** What `add` and `remove` share: the file that they change, and having the server serve the change. */
 import { resolve } from "node:path";
 import type { Explanation } from "../../../admin/explanation.ts";
-import { isSameMatch } from "../../../admin/new_rule.ts";
+import { type Addition, isSameMatch } from "../../../admin/new_rule.ts";
+import { describeAction } from "../../../admin/rule_text.ts";
 import { printName } from "../../../dns/name.ts";
 import { typeName } from "../../../dns/records/table.ts";
-import type { Match, RuleDefinition } from "../../../model/definitions.ts";
-import { expandHome } from "../../../runtime/files.ts";
+import type { Definitions, Match } from "../../../model/definitions.ts";
+import { CompiledRule } from "../../../rules/compiled_rule.ts";
+import { canonicalPath, expandHome } from "../../../runtime/files.ts";
 import { ServerError } from "../../../server/errors.ts";
-import { describeRecord } from "../../../server/history/rule_summary.ts";
+import { describeRecord, summarize } from "../../../server/history/rule_summary.ts";
 import { type Flags, flagValue, type Invocation } from "../../command.ts";
-import { configure, dotDirOf } from "../../configuration.ts";
+import { configure, dotDirOf, registryPath } from "../../configuration.ts";
 import { callServer, startedServer } from "../../control/client.ts";
 import { inheriting } from "../../daemon/inherit.ts";
 import type { State } from "../../daemon/state.ts";
-import { recordsOf } from "../../edit/registry_edit.ts";
 import { say } from "../../output.ts";
 import { START_FLAGS } from "../../start_flags.ts";
 
@@ -23,6 +24,8 @@ export const TARGET_FLAGS: Flags = {
 
 export interface Target {
   readonly file: string;
+  /** Whether it is where a registry is looked for, and not a file that a flag names. */
+  readonly isUsual: boolean;
   readonly dotDir: string;
   readonly server: State | undefined;
 }
@@ -35,12 +38,18 @@ export async function targetOf(invocation: Invocation): Promise<Target> {
   if (file === undefined) {
     throw new ServerError('The server records or replays, and has no registry: use "matchd restart --registry FILE"');
   }
-  return { file: resolve(expandHome(file)), dotDir, server };
+  const isNamed = invocation.flags.has("registry");
+  const isUsual = !isNamed || canonicalPath(file) === canonicalPath(registryPath({ dotDir }));
+  return { file: resolve(expandHome(file)), isUsual, dotDir, server };
 }
 
-/** The records that the rules give for a name, such as `A 10.0.0.1`. */
-export function valuesFor(match: Match, rules: readonly RuleDefinition[]): string[] {
-  return rules.filter((rule) => isSameMatch(rule.match, match)).flatMap(recordsOf).map(describeRecord);
+/** What the rules give for a name, such as `A 10.0.0.1` or `fail NXDOMAIN`. */
+export function valuesFor(match: Match, { rules }: Definitions): string[] {
+  return rules.filter((rule) => isSameMatch(rule.match, match)).flatMap((rule) =>
+    rule.action?.kind === "respond"
+      ? rule.action.records.map(describeRecord)
+      : describeAction(summarize(new CompiledRule(rule, 0, 0)))
+  );
 }
 
 /** Has the server reload, and gives its state after that. Says so if there is no server to tell. */
@@ -50,12 +59,18 @@ export async function reloadServer(dotDir: string, server: State | undefined): P
   return await startedServer(dotDir);
 }
 
-/** The rule that answers a name now, if a linked file or the HTTP API put it ahead of the target's. */
+/** The server's files that are tried before this one. Undefined if it does not read this one. */
+export function filesAhead(file: string, { linked = [], registry }: State): string[] | undefined {
+  const files = [...linked, ...registry].map(canonicalPath);
+  const at = files.indexOf(canonicalPath(file));
+  return at < 0 ? undefined : files.slice(0, at);
+}
+
+/** The rule that answers a name now, if it is in one of the files `ahead`, or was added over HTTP. */
 export async function ruleAhead(
-  { file, dotDir }: Target,
-  { linked = [] }: State,
-  match: Match,
-  type: number,
+  dotDir: string,
+  ahead: readonly string[],
+  { match, type }: Addition,
 ): Promise<string | undefined> {
   if (match.kind === "pattern") return undefined;
   const name = `${match.kind === "wildcard" ? "any-name." : ""}${printName(match.name)}`.replace("..", ".");
@@ -63,7 +78,8 @@ export async function ruleAhead(
     name,
     type: typeName(type),
   });
-  const ahead = linked.includes(file) ? linked.slice(0, linked.indexOf(file)) : linked;
-  const isAhead = source === undefined ? rule !== undefined : ahead.some((other) => source.startsWith(`${other}:`));
+  const isAhead = source === undefined
+    ? rule !== undefined
+    : ahead.includes(canonicalPath(source.replace(/:\d+$/, "")));
   return isAhead ? lines[0] : undefined;
 }
