@@ -38,21 +38,38 @@ function isMostlyHosts(text: string): boolean {
     for (const { 0: whole, 1: line } of part.matchAll(LINE)) {
       if (++count > SAMPLE) break;
       // The owners in a zone can look like addresses, and YAML can hold a hosts line in indented text.
-      if (HOSTS_LINE.test(whole) && !namesType(line.replace(/#.*/, "").trim().split(/\s+/))) lead++;
+      if (HOSTS_LINE.test(whole) && !namesType(line.replace(/#.*/, "").trim().split(/[\s(]+/))) lead++;
       else if (!/^[;!]|^\[[\w .]+\]\s*$/.test(line) && (kindOfLine(line) ?? "hosts") !== "hosts") lead--;
     }
   }
   return lead > 0;
 }
 
+/**
+ * For a file that does not load as its kind: whether it is a short hosts file under a title, or a block list with no
+ * names yet. It must have nothing that only a zone or a registry has.
+ */
+export function mayBeHosts(text: string): boolean {
+  if (/^\s*(\$|[-{]\s*\S.*:|:?(rules|records|match)\b)|\s(IN|SOA)\s/im.test(text.replace(/^[#;!].*/gm, ""))) {
+    return false;
+  }
+  const lines = Array.from(text.matchAll(LINE), ([, line]) => line).filter((line) => !/^[;!]/.test(line));
+  const isEntry = (line: string): boolean =>
+    HOSTS_LINE.test(line) &&
+    line.replace(/#.*/, "").trim().split(/\s+/).slice(1).every((word) => /^[\w.-]*[a-z][\w.-]*$/.test(word));
+  return lines.length === 0 ? /^!/m.test(text) : 2 * lines.filter(isEntry).length >= lines.length;
+}
+
 /** The output of `aws route53 list-resource-record-sets`: whole, as its bare list, or in YAML. */
 export function isRoute53Listing(text: string): boolean {
   const start = text.slice(0, 2000);
   return /^ResourceRecordSets:/m.test(start) ||
-    (/^\s*[{[]/.test(start) && /"(ResourceRecord(Set)?s|AliasTarget)"\s*:/.test(start));
+    (/^\s*[{[][\s{]*"[A-Z]/.test(start) && /"(ResourceRecord(Set)?s|AliasTarget)"\s*:/.test(start));
 }
 
-export function kindOf(text: string): Kind | "comments" {
+export type FileKind = Kind | "comments";
+
+export function kindOf(text: string): FileKind {
   if (isRoute53Listing(text)) return "zone";
   const [first] = text.matchAll(LINE);
   // A file with nothing at all may be one that an editor is about to write, and is left for YAML to refuse.

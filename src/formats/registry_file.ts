@@ -1,7 +1,7 @@
 /** Reads any file that can serve as a registry. Its kind is told from its content. */
 import type { Definitions } from "../model/definitions.ts";
-import type { Source } from "../text/problems.ts";
-import { kindOf } from "./file_kind.ts";
+import { DefinitionError, type Source } from "../text/problems.ts";
+import { type FileKind, kindOf, mayBeHosts } from "./file_kind.ts";
 import { readHosts } from "./records/hosts.ts";
 import { readRecordsFile } from "./records/zone_file.ts";
 import { readRegistryTree } from "./registry/registry_tree.ts";
@@ -10,8 +10,16 @@ import { readYaml } from "./tree/yaml.ts";
 
 /** Throws a `DefinitionError` with all the problems of the file and of those it names. */
 export function readRegistryFile(source: Source, options: ReadOptions = {}): Definitions {
+  try {
+    return readAs(kindOf(source.text), source, options);
+  } catch (error) {
+    if (error instanceof DefinitionError && mayBeHosts(source.text)) return readAs("hosts", source, options);
+    throw error;
+  }
+}
+
+function readAs(kind: FileKind, source: Source, options: ReadOptions): Definitions {
   const reader = new Reader(source, options);
-  const kind = kindOf(source.text);
   let definitions: Definitions;
   if (kind === "hosts") definitions = { format: "hosts file", rules: readHosts(reader), keys: [] };
   else if (kind === "comments") definitions = { format: "registry", rules: [], keys: [] };

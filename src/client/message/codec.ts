@@ -19,7 +19,7 @@ import {
   rcodeName,
   TYPE,
 } from "../../dns/protocol.ts";
-import { dataFault, encodeText } from "../../dns/records/data.ts";
+import { dataFault, encodeText, expandData } from "../../dns/records/data.ts";
 import type { WireRecord } from "../../dns/records/record.ts";
 import { parseType, typeName } from "../../dns/records/table.ts";
 import {
@@ -130,7 +130,7 @@ function mayBeEmpty(klass: number): boolean {
   return klass === CLASS.ANY || klass === CLASS.NONE;
 }
 
-/** Unlike a zone, a message holds any type and any TTL, and data in the generic form goes in unchecked. */
+/** Unlike a zone, a message holds any type and any TTL, and data in the generic form is checked only for its names. */
 function wireRecord(given: DnsRecord | string): WireRecord {
   const record = typeof given === "string" ? parseRecord(given) : given;
   const head = wireQuestion(record);
@@ -138,6 +138,8 @@ function wireRecord(given: DnsRecord | string): WireRecord {
   const data = text === "" && mayBeEmpty(head.class)
     ? new Uint8Array(0)
     : encodeText(/^\\#\s/.test(text) ? NULL_TYPE : head.type, text);
+  // The writer must find the names, to compress them.
+  expandData(head.type, data, 0, data.length);
   return { ...head, ttl: whole("ttl", record.ttl, 2 ** 32 - 1), data };
 }
 

@@ -18,8 +18,12 @@ function printFields(row: RecordType, data: Uint8Array): string {
   return text;
 }
 
-/** Why `data` is not of this type, or undefined if it is. Any bytes are good for an unknown type. */
+/** Why `data` cannot stand for this type. Any bytes do for one that is unknown, or was so in an earlier release. */
 export function dataFault(type: number, data: Uint8Array): string | undefined {
+  return ONCE_UNKNOWN.includes(type) ? undefined : misfit(type, data);
+}
+
+function misfit(type: number, data: Uint8Array): string | undefined {
   const row = RECORD_TYPES.get(type);
   try {
     if (row) printFields(row, data);
@@ -38,7 +42,7 @@ function parseGeneric(type: number, text: TextCursor): Uint8Array {
   if (data.length !== length) {
     throw new TextError(`the length says ${length} bytes but ${data.length} follow: correct one of them`);
   }
-  const fault = dataFault(type, data);
+  const fault = misfit(type, data);
   if (fault === undefined) return data;
   const message = `these bytes are not of this type, because ${fault}: correct them`;
   if (!ONCE_UNKNOWN.includes(type)) throw new TextError(message);

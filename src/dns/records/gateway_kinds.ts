@@ -1,6 +1,6 @@
 /** The fields of IPSECKEY and AMTRELAY, in which a number says what form the host after it has. */
 import { quote, TextError } from "../../text/errors.ts";
-import { concat } from "../bytes.ts";
+import { concat, toHex } from "../bytes.ts";
 import { parseInteger } from "../protocol.ts";
 import { WireError } from "../wire/wire_error.ts";
 import type { Kind } from "./cursor.ts";
@@ -51,6 +51,8 @@ export const relay: Kind = {
   print(wire) {
     const byte = wire.integer(1);
     const type = byte & ~DISCOVERY_OPTIONAL;
-    return `${byte === type ? 0 : 1} ${type} ${hostOf(type).print(wire)}`;
+    // A type that is not assigned yet has no text form, and may hold anything.
+    const host = type < HOSTS.length ? HOSTS[type].print(wire) : toHex(wire.rest());
+    return `${byte === type ? 0 : 1} ${type} ${host}`;
   },
 };

@@ -34,11 +34,14 @@ const RESERVED = ["resource_class", "data", "ttl", "name", "section"];
 const defined = new Set<PrivateType>();
 const watchers = new Set<(types: PrivateType[]) => void>();
 
+/** The types and classes of providers' exports, which are taken out before a zone is read. */
+const PROVIDERS_WORDS = /^(ALIAS|ANAME|ATMA|WINS(-?R)?|NBSTAT|AWS|AZURE)$/i;
+
 function checkedName(text: string): string {
   if (typeof text !== "string" || !/^[a-z][a-z\d-]*$/i.test(text) || /^(TYPE|CLASS)\d+$/i.test(text)) {
     throw new TextError(`${quote(String(text))} cannot name a type: write a word such as GEO`);
   }
-  if (typeCode(text) !== undefined || classCode(text) !== undefined) {
+  if (typeCode(text) !== undefined || classCode(text) !== undefined || PROVIDERS_WORDS.test(text)) {
     throw new TextError(`${quote(text)} names a type or a class already: choose another name`);
   }
   return text.toUpperCase();

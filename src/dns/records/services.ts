@@ -14,7 +14,10 @@ const WELL_KNOWN = `1 tcpmux, 5 rje, 7 echo, 9 discard sink, 11 systat users, 13
   220 imap3, 389 ldap, 427 svrloc, 443 https, 445 microsoft-ds, 464 kpasswd, 465 submissions smtps ssmtp, 500 isakmp,
   512 exec biff, 513 login who, 514 shell cmd syslog, 515 printer, 517 talk, 518 ntalk, 520 route router, 540 uucp,
   543 klogin, 544 kshell, 546 dhcpv6-client, 547 dhcpv6-server, 554 rtsp, 563 nntps, 587 submission, 631 ipp, 636 ldaps,
-  749 kerberos-adm, 853 domain-s, 873 rsync, 989 ftps-data, 990 ftps, 992 telnets, 993 imaps, 995 pop3s`;
+  749 kerberos-adm, 853 domain-s, 873 rsync, 989 ftps-data, 990 ftps, 992 telnets, 993 imaps, 995 pop3s, 1080 socks,
+  1194 openvpn, 1433 ms-sql-s, 1812 radius, 2049 nfs, 3306 mysql, 3389 ms-wbt-server, 3690 svn, 5060 sip, 5061 sip-tls,
+  5222 xmpp-client, 5269 xmpp-server, 5353 mdns, 5432 postgresql postgres, 5672 amqp, 6000 x11, 6379 redis,
+  8080 http-alt webcache, 9418 git`;
 
 let ports: Map<string, number> | undefined;
 

@@ -37,7 +37,7 @@ import { keyError, sizedBase64 } from "./tkey_kinds.ts";
 
 const recordType: Kind = {
   size: 2,
-  parse: (text) => bigEndian(parseType(text.take()), 2),
+  parse: (text) => bigEndian(parseType(text.take().replace(/^\d+$/, "TYPE$&")), 2),
   print: (wire) => typeName(wire.integer(2)),
 };
 

@@ -4,17 +4,37 @@ import type { NotedEntry } from "../../dns/zone_text/read_zone.ts";
 import type { Source } from "../../text/problems.ts";
 import { isRoute53Listing } from "../file_kind.ts";
 import type { Reader } from "../tree/reader.ts";
-import { habitsOf } from "./habits.ts";
-import { headerOf } from "./header.ts";
+import { type Context, habitsOf } from "./habits.ts";
+import { type Header, headerOf } from "./header.ts";
 import { isRelative, Line, withFinalDot } from "./line.ts";
 import { entriesOfListing } from "./route53_listing.ts";
+
+const AGE_STAMPED = /^[^;"\n]*[ \t]\[AGE:\d+\]\s/m;
+const HAS_SOA = /^[^;"\n]*[ \t]SOA[\s(]/im;
+
+function contextOf({ text }: Source, { provider, zone }: Header, origin: string | null): Context {
+  const stated = provider
+    ? Array.from(text.matchAll(/^\$ORIGIN[ \t]+([^\s;]+?)\.?(?=[\s;])/gim), ([, name]) => name)
+    : [];
+  const zones = [zone, origin, ...stated].flatMap((name) => name && name !== "." ? name.toLowerCase() : []);
+  let owners: Set<string> | undefined;
+  return {
+    provider,
+    zones,
+    isOwner(name) {
+      owners ??= new Set(text.toLowerCase().match(/^[^\s;$]\S*/gm));
+      return [name, ...zones.map((zone) => `${name}.${zone}.`)].some((form) => owners!.has(form.toLowerCase()));
+    },
+  };
+}
 
 /** `origin` is the zone's name, if anything besides the file's content tells it. */
 export function* standardEntries(source: Source, origin: string | null, reader: Reader): Generator<NotedEntry> {
   if (isRoute53Listing(source.text)) return yield* entriesOfListing(source, reader);
   const header = headerOf(source.text);
   const habits = habitsOf(header.provider);
-  const isWindows = header.provider === "Windows DNS" || /\s\[AGE:\d+\]\s/.test(source.text);
+  const isWindows = header.provider === "Windows DNS" || AGE_STAMPED.test(source.text);
+  const context = contextOf(source, header, origin);
   /** The last `$ORIGIN`. */
   let stated: string | undefined;
   let hasDefaultTtl = false;
@@ -38,7 +58,8 @@ export function* standardEntries(source: Source, origin: string | null, reader: 
     if (entry.error || /^[$#]/.test(tokens[0].text)) {
       const directive = tokens[0]?.text.toUpperCase();
       if (directive === "$ORIGIN" && tokens[1]) {
-        if (!previous && isZoneName(tokens[1])) tokens[1] = withFinalDot(tokens[1]);
+        // Without an SOA, the book's reading gives a zone that loads, and so it stands.
+        if (!previous && isZoneName(tokens[1]) && HAS_SOA.test(source.text)) tokens[1] = withFinalDot(tokens[1]);
         stated = tokens[1].text;
       }
       hasDefaultTtl ||= directive === "$TTL";
@@ -47,7 +68,7 @@ export function* standardEntries(source: Source, origin: string | null, reader: 
     }
     const line = new Line(entry, previous, source, reader.warnings);
     if (line.type === "SOA") line.owner &&= placeSoa(line.owner);
-    for (const habit of habits) if (!line.isLeftOut) habit(line, header);
+    for (const habit of habits) if (!line.isLeftOut) habit(line, context);
     yield previous = line;
     // Windows DNS leaves out a TTL that is the SOA's last number, where the book would repeat the TTL above.
     if (isWindows && line.type === "SOA" && !hasDefaultTtl && /^\d+$/.test(line.data[6]?.text)) {

@@ -4,11 +4,20 @@ import { TYPE } from "../../dns/protocol.ts";
 import { isDataType, typeCode } from "../../dns/records/table.ts";
 import type { Token } from "../../dns/zone_text/lexer.ts";
 import { quote } from "../../text/errors.ts";
-import type { Header, Provider } from "./header.ts";
+import type { Provider } from "./header.ts";
 import { fromOctal, isRelative, type Line, withFinalDot } from "./line.ts";
 import { routeOf } from "./routing.ts";
 
-export type Habit = (line: Line, header: Header) => void;
+/** What the rest of the file tells about a line. */
+export interface Context {
+  readonly provider: Provider | undefined;
+  /** Each name that the zone is said to have: by its rule, its header or an `$ORIGIN`. In lower case. */
+  readonly zones: readonly string[];
+  /** Whether this relative name has records in the file. */
+  isOwner(name: string): boolean;
+}
+
+export type Habit = (line: Line, context: Context) => void;
 
 export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
 
@@ -112,10 +121,15 @@ const flattenedCname: Habit = (line) => {
   else line.note = { ...line.note, mayShareName: true };
 };
 
-/** The forms of these providers take only whole names, and their exports can lack the final dot. */
-const wholeTargets: Habit = (line, { provider }) => {
-  const lacksDot = (token: Token): boolean => isRelative(token) && token.text.includes(".");
-  if (line.type === "SOA") line.data = line.data.map((token) => lacksDot(token) ? withFinalDot(token) : token);
+/**
+ * The forms of these providers take only whole names, and their exports can lack the final dot. A name that the zone
+ * has is read by the book, and so is a short one in the SOA, where the provider's own have three labels or more.
+ */
+const wholeTargets: Habit = (line, { provider, isOwner }) => {
+  const lacksDot = (token: Token): boolean => isRelative(token) && token.text.includes(".") && !isOwner(token.text);
+  if (line.type === "SOA") {
+    line.data = line.data.map((token) => lacksDot(token) && /\..*\./.test(token.text) ? withFinalDot(token) : token);
+  }
   if (!hasTarget(line) || !lacksDot(line.data.at(-1)!)) return;
   const target = line.data.pop()!;
   line.data.push(withFinalDot(target));
@@ -144,10 +158,17 @@ const winsLookup: Habit = (line) => {
   }
 };
 
+const atmAddress: Habit = (line) => {
+  if (line.type === "ATMA" && line.data[0]?.text !== "\\#") {
+    line.leaveOut("matchd does not read ATM addresses: remove it");
+  }
+};
+
 /** Windows DNS adds the addresses of name servers in other zones. */
-const foreignGlue: Habit = (line, { zone }) => {
+const foreignGlue: Habit = (line, { zones }) => {
   const owner = line.ownerText?.toLowerCase();
-  if (zone === undefined || !owner?.endsWith(".") || isWithin(owner.slice(0, -1), zone)) return;
+  if ((line.type !== "A" && line.type !== "AAAA") || !owner?.endsWith(".")) return;
+  if (zones.length === 0 || zones.some((zone) => isWithin(owner.slice(0, -1), zone))) return;
   line.leaveOut(`${quote(owner)} is outside the zone: remove it, or give that name a rule`);
 };
 
@@ -170,7 +191,7 @@ export function habitsOf(provider: Provider | undefined): readonly Habit[] {
     case "GoDaddy":
       return [...ANYWHERE, wholeTargets];
     case "Windows DNS":
-      return [...ANYWHERE, octalEscapes, foreignGlue];
+      return [...ANYWHERE, octalEscapes, atmAddress, foreignGlue];
     default:
       return [...ANYWHERE, octalStar];
   }

@@ -15,10 +15,11 @@ const MARKS: readonly (readonly [Provider, RegExp])[] = [
   ["Azure", /^;\s*Exported zone file from Azure/im],
   ["Cloudflare", /^;;\s*Domain:.*\s+;;\s*Exported:/im],
   ["GoDaddy", /^;\s*Exported \(y-m-d/im],
-  ["Windows DNS", /^;\s*Database file .* for .*zone/im],
+  ["Windows DNS", /^;\s*Database file .* for .*zone.*\s+;\s*Zone version:/im],
 ];
 
-const ZONE_NAME = /^;+\s*(?:(?:Domain|Zone name): ?(\S+)|Database file .* for (?:.* in zone (\S+)|(\S+) zone\.))/im;
+const ZONE_NAME =
+  /^;+\s*(?:(?:Domain|Zone name): ?(\S+)|Database file .* for (?:.* in zone (\S+)|(\S+) zone\.)\s+;\s*Zone version:)/im;
 
 /** A zone's name, if `text` plainly is one. */
 export function plainZoneName(text: string | undefined): string | undefined {

@@ -3,7 +3,7 @@ import { isWithin, showName } from "../../dns/name.ts";
 import { CLASS, TYPE } from "../../dns/protocol.ts";
 import { mayStandBesideAlias, recordIdentity, type WireRecord } from "../../dns/records/record.ts";
 import { standInSoa } from "../../dns/records/soa.ts";
-import { isDataType, typeName } from "../../dns/records/table.ts";
+import { typeName } from "../../dns/records/table.ts";
 import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
 import { quote } from "../../text/errors.ts";
 import type { Problems } from "../../text/problems.ts";
@@ -17,7 +17,6 @@ export function checkZone(origin: string, placed: readonly PlacedRecord[], probl
   const redirected = new Set<string>();
   let hasSoa = false;
   const faultOf = (record: WireRecord, name: string): string | undefined => {
-    if (!isDataType(record.type)) return `${typeName(record.type)} belongs in a message, not in a zone: remove it`;
     if (record.class !== CLASS.IN) return "Only class IN is served: change the class, or remove the record";
     if (!isWithin(name, origin)) {
       const cure = name.includes(".")

@@ -2,6 +2,7 @@
 import { isWithin } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { standInSoa } from "../../dns/records/soa.ts";
+import { isDataType, typeName } from "../../dns/records/table.ts";
 import { type PlacedRecord, readZoneText } from "../../dns/zone_text/read_zone.ts";
 import { defineRule, type Definitions, type RuleDefinition, type ZoneDefinition } from "../../model/definitions.ts";
 import type { Source } from "../../text/problems.ts";
@@ -21,7 +22,12 @@ function readRecords(
   originIsGuess: boolean,
 ): readonly PlacedRecord[] {
   const entriesOf = (source: Source, origin: string | null) => standardEntries(source, origin, reader);
-  return withOneRoute(readZoneText(source, origin, reader, { originIsGuess, entriesOf }), reader.warnings);
+  const placed = readZoneText(source, origin, reader, { originIsGuess, entriesOf }).filter(({ record, source, at }) => {
+    if (isDataType(record.type)) return true;
+    reader.problems.add(source, at, 1, `${typeName(record.type)} belongs in a message, not in a zone: remove it`);
+    return false;
+  });
+  return withOneRoute(placed, reader.warnings);
 }
 
 function zoneOf(reader: Reader, origin: string, placed: readonly PlacedRecord[]): ZoneDefinition {
@@ -47,7 +53,9 @@ function originOf({ file, text }: Source): string | null {
   const named = inName(/(?:^|[/\\])(?:db\.([\w.-]+)|([\w.-]+)\.(?:zone|db))$/);
   // Weaker signs must not become the end of an $ORIGIN that lacks its dot.
   if (named || /^\$ORIGIN/i.test(/^[^\S\n]*(?!\$TTL)([^;\s].*)/im.exec(text)?.[1] ?? "")) return named ?? null;
-  return headerOf(text).zone ?? inName(/(?:^|[/\\])([\w.-]+)\.dns$/i) ?? null;
+  const { provider, zone } = headerOf(text);
+  if (!provider && /^\$ORIGIN[ \t]+[^\s;]*[^\s;.](?![^\s;])/im.test(text)) return null;
+  return zone ?? inName(/(?:^|[/\\])([\w.-]+)\.dns$/i) ?? null;
 }
 
 /** Among records that are no zone, a name with flattened aliases is a zone of that one name. */

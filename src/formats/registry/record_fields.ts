@@ -68,7 +68,7 @@ export function readBareValue(
 ): RecordDefinition["data"] | undefined {
   const fields = RECORD_TYPES.get(type)?.fields;
   const only = fields?.length === 1 ? fields[0].kind : undefined;
-  const isGeneric = value.text.startsWith("\\#") && ONCE_UNKNOWN.includes(type);
+  const isGeneric = /^[\s(]*\\#/.test(value.text) && ONCE_UNKNOWN.includes(type);
   if ((only?.form === "text" || only?.form === "texts") && !isGeneric) {
     return encode(
       reader,

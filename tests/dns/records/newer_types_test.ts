@@ -2,9 +2,17 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { loadRegistry, Registry } from "../../../mod.ts";
-import { decodeData, encodeData, formatZone, parseZone } from "../../../src/client/mod.ts";
+import {
+  decodeData,
+  decodeMessage,
+  encodeData,
+  encodeMessage,
+  formatZone,
+  parseZone,
+  update,
+} from "../../../src/client/mod.ts";
 import { assert, folder, output, ROOT, test } from "../../support/harness.ts";
-import { asker, Buffer, dataOf } from "../../support/wire.ts";
+import { asker, Buffer, dataOf, server } from "../../support/wire.ts";
 
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
 const lines = (text) => formatZone(parseZone(text, { origin: "shop.test" })).trim().split("\n").sort();
@@ -119,4 +127,24 @@ test("a doubtful value is one warning in a zone, a rule and a recording, and a s
       ].map((text) => Registry.parse(text).warnings.length);
     assert.deepEqual([counts(doubtful), counts(sound)], [[1, 1, 1], [0, 0, 0]], `${type} ${doubtful}`);
   }
+});
+
+test("bytes that passed for a type before it was known still pass in an update and a message", async (defer) => {
+  const { port } = await server(defer, [{ zone: "z.test", text: "@ A 10.0.0.1", allow_update: "127.0.0.1" }]);
+  for (const data of ["\\# 3 0a0901", "\\# 1 0a"]) {
+    const record = { name: "x.z.test.", ttl: 1, class: "IN", type: "AMTRELAY", data };
+    const reply = await update("z.test", { add: [`x.z.test 1 TYPE260 ${data}`] }, { server: `127.0.0.1:${port}` });
+    assert.equal(reply.rcode, "NOERROR");
+    assert.equal(decodeMessage(encodeMessage({ answers: [record] })).answers[0].data.toLowerCase(), data);
+  }
+  assert.deepEqual(Registry.parse(`${SOA}x AMTRELAY \\# 3 0a0901`).warnings, []);
+  const wallet = asker([{ match: "a.test", resource_class: "TYPE262", respond: "( \\# 1 00 )" }]);
+  assert.equal(hex(wallet("a.test", "UNKNOWN_262").answers[0].data), "00");
+});
+
+test("a type may be a number, a service a high port, and a cut name in a message is placed", () => {
+  assert.deepEqual(lines("x 1 DSYNC 59 1 53 rr."), lines("x 1 DSYNC CDS 1 53 rr."));
+  assert.deepEqual(lines("x 1 WKS 10.0.0.1 tcp mysql"), lines("x 1 WKS 10.0.0.1 tcp 3306"));
+  const cut = { name: "x.", ttl: 0, class: "IN", type: "MX", data: "\\# 3 000105" };
+  assert.throws(() => encodeMessage({ answers: [cut] }), /answers\[0\]: /);
 });

@@ -207,6 +207,30 @@ a.\@ A 10.0.0.2`;
   assert.deepEqual(dataOf(asker("$ORIGIN b.test\nwww A 10.0.0.1", { file: "a.test.dns" })("www.b.test")), ["10.0.0.1"]);
 });
 
+test("a comment, a reused header or a dotless $ORIGIN does not change a file by the book", () => {
+  const soa = "$ORIGIN shop.test.\n@ 3600 SOA ns1.dc john.doe 1 2 3 4 300\n";
+  const body = 'a 60 TXT "a\\032b"\nb A 10.0.0.2\n';
+  for (const comment of ["; Database file db.shop for forward zone.\n", "; removed [AGE:123] stamps\n"]) {
+    const ask = asker(comment + soa + body);
+    assert.deepEqual([dataOf(ask("a.shop.test", "TXT")), ask("b.shop.test").answers[0].ttl], [[["a b"]], 60], comment);
+  }
+  const windows = ";  Database file (null) for Default zone scope in zone other.test.\n;      Zone version:  4\n";
+  assert.deepEqual(dataOf(asker(`${windows}${soa}b.shop.test. A 10.0.0.2\nx ATMA 1234`)("b.shop.test")), ["10.0.0.2"]);
+
+  const azure = asker(`; Exported zone file from Azure DNS\n${soa}api.eu A 10.0.0.1\nwww CNAME api.eu`);
+  assert.deepEqual(dataOf(azure("www.shop.test")), ["api.eu.shop.test", "10.0.0.1"]);
+  assert.equal(azure("shop.test", "SOA").answers[0].data.mname, "ns1.dc.shop.test");
+
+  assert.deepEqual(dataOf(asker([{ zone: "dev", text: "$ORIGIN dev\nwww A 10.0.0.1" }])("www.dev.dev")), ["10.0.0.1"]);
+  const loose = "x.other.test. 60 A 10.0.0.9\n$ORIGIN other.test\nwww A 10.0.0.1";
+  for (const [text, file] of [[loose, "my.records.dns"], [`; Domain: shop.test\n${loose}`, "z.zone"]]) {
+    assert.deepEqual(dataOf(asker(text, { file })("www.other.test")), ["10.0.0.1"], file);
+  }
+  const json = JSON.stringify({ rules: [{ match: "a.test", resource_class: "TXT", respond: "x" }] });
+  assert.equal(Registry.parse(json.replace('"x"', `'{"ResourceRecords": []}'`)).size, 1);
+  assert.match(problemsOf(() => Registry.parse("a.test. 0 IN TKEY x. 1 2 3 0 0 0"))[0].message, /belongs in a message/);
+});
+
 test("Route 53's listing is read as a bare list, in YAML, from PowerShell and cut short", () => {
   const json = read("exports/route53.json");
   const { ResourceRecordSets: sets } = JSON.parse(json);

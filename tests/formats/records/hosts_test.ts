@@ -63,6 +63,23 @@ test("a hosts file is known under any title, and a hosts line does not make anot
   assert.match(problemsOf(() => Registry.parse("rules:\n- { match: a, fail: 2 }\n10.0.0.1 b\n"))[0].message, /YAML/);
 });
 
+test("a short list is served whatever its title, and a broken zone is still refused", () => {
+  for (
+    const text of [
+      "This is a list of ad servers\n10.0.0.1 a.test",
+      "Title: my list\nVersion: 2\n10.0.0.1 a.test\n10.0.0.2 b.test",
+      "localhost 127.0.0.1\n10.0.0.1 ns a.test\n10.0.0.2 mx mx.test",
+      "; my hosts\n10.0.0.1 mx a.test",
+    ]
+  ) assert.deepEqual(dataOf(asker(text)("a.test")), ["10.0.0.1"], text);
+  assert.equal(Registry.parse("! Title: x\n! nothing").size, 0);
+  const listed = Array.from({ length: 9 }, (_, i) => `${i}.0.0.127 300 IN A(127.0.0.2)\n`).join("");
+  assert.deepEqual(dataOf(asker(`$ORIGIN bl.test.\n${listed}`)("2.0.0.127.bl.test")), ["127.0.0.2"]);
+  for (const broken of ["$ORIGIN bl.test.\n2.0.0.127 a x.y", "; no origin\n2.0.0.127 A 127.0.0.2"]) {
+    assert.ok(problemsOf(() => Registry.parse(broken)).length > 0, broken);
+  }
+});
+
 test("comments.hosts starts with no rules, and a reload to no bytes keeps the old ones", async (defer) => {
   const { attach, path } = cliOn(defer, undefined, { hosts: reported("comments.hosts") });
   const running = attach(
