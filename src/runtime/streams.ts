@@ -70,6 +70,13 @@ function verifying({ ip, tls }: ConnectOptions): { ca?: string; servername?: str
   return { rejectUnauthorized: true, ...(tls?.ca && { ca: tls.ca }), ...(servername && { servername }) };
 }
 
+function whenOpen(socket: Socket, event: string, signal: AbortSignal): Promise<Socket> {
+  const abort = (): void => void socket.destroy(new Error("the exchange was cancelled"));
+  signal.addEventListener("abort", abort);
+  socket.on("close", () => signal.removeEventListener("abort", abort));
+  return new Promise((resolve, reject) => socket.on("error", reject).once(event, () => resolve(socket)));
+}
+
 /** Resolves once the peer has accepted, and for TLS is verified. The signal ends the connection at any time. */
 export async function connectStream(
   options: ConnectOptions,
@@ -79,15 +86,13 @@ export async function connectStream(
   const address = { host: options.ip, port: options.port, lookup: options.direct ? systemLookup : undefined };
   // Older Bun goes on trusting a server that an earlier connection trusted, whatever `ca` says now.
   if (options.tls) requireVersion("Asking over TLS or HTTPS", { Bun: "1.3.14" });
-  const tls = options.tls && builtin("node:tls");
   signal.throwIfAborted();
-  const socket = tls ? tls.connect({ ...address, ...verifying(options), ALPNProtocols: protocols }) : connect(address);
-  const abort = (): void => void socket.destroy(new Error("the exchange was cancelled"));
-  signal.addEventListener("abort", abort);
-  socket.on("close", () => signal.removeEventListener("abort", abort));
-  return await new Promise((resolve, reject) =>
-    socket.on("error", reject).once(tls ? "secureConnect" : "connect", () => resolve(socket))
-  );
+  if (!options.tls) return await whenOpen(connect(address), "connect", signal);
+  // Deno never frees a TLS socket that did not connect, which adds up while an upstream is down.
+  const socket = RUNTIME === "deno" ? await whenOpen(connect(address), "connect", signal) : undefined;
+  signal.throwIfAborted();
+  const secure = { ...address, ...socket && { socket }, ...verifying(options), ALPNProtocols: protocols };
+  return await whenOpen(builtin("node:tls").connect(secure), "secureConnect", signal);
 }
 
 /** Which part is at fault, if the two are not a certificate and its key. */
