@@ -7,7 +7,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { hostsFile, unbound } from "./contenders.mjs";
 import {
   certificate,
-  cpuTimeOf,
   firstAnswer,
   matchd,
   median,
@@ -20,6 +19,7 @@ import {
   start,
   stop,
   table,
+  threadTimesOf,
 } from "./processes.mjs";
 
 const IDLE_SECONDS = 30;
@@ -97,9 +97,13 @@ async function idling() {
     Object.values(RUNTIMES).map((runtime) => serving(runtime, "a.test", "--registry", file)),
   );
   await sleep(1000 * SETTLING_SECONDS);
-  const before = servers.map(({ child }) => cpuTimeOf(child.pid));
+  const before = servers.map(({ child }) => threadTimesOf(child.pid));
   await sleep(1000 * IDLE_SECONDS);
-  const shares = servers.map(({ child }, i) => (cpuTimeOf(child.pid) - before[i]) / (1e4 * IDLE_SECONDS));
+  // By thread, since one that ends takes its time out of the sum.
+  const shares = servers.map(({ child }, i) =>
+    [...threadTimesOf(child.pid)].reduce((sum, [id, time]) => sum + time - (before[i].get(id) ?? 0), 0) /
+    (1e4 * IDLE_SECONDS)
+  );
   await Promise.all(servers.map(({ child }) => stop(child)));
   return shares;
 }

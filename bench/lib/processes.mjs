@@ -100,11 +100,18 @@ export function memoryOf(pid, field = "VmRSS") {
 
 /** In microseconds, of all its threads and of the processes that it forked. */
 export function cpuTimeOf(pid) {
-  return readdirSync(`/proc/${pid}/task`).reduce((total, task) => {
-    const read = (name) => readFileSync(`/proc/${pid}/task/${task}/${name}`, "utf8");
-    const children = read("children").split(" ").filter(Boolean);
-    return children.reduce((total, child) => total + cpuTimeOf(child), total + parseInt(read("schedstat")) / 1000);
-  }, 0);
+  return [...threadTimesOf(pid).values()].reduce((total, time) => total + time, 0);
+}
+
+/** The same for each thread, by its id. */
+export function threadTimesOf(pid) {
+  return new Map(
+    readdirSync(`/proc/${pid}/task`).flatMap((task) => {
+      const read = (name) => readFileSync(`/proc/${pid}/task/${task}/${name}`, "utf8");
+      const children = read("children").split(" ").filter(Boolean);
+      return [[task, parseInt(read("schedstat")) / 1000], ...children.flatMap((child) => [...threadTimesOf(child)])];
+    }),
+  );
 }
 
 /** For 127.0.0.1. */
