@@ -10,6 +10,11 @@ const HOSTS_LINE = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*(%\S+)?)[ \t]+[^
 /** Enough lines to outweigh any title. */
 const SAMPLE = 200;
 
+/** In characters. In a longer list the entries outweigh the title. */
+const SHORT = 20_000;
+/** A directive, a class or an SOA of a zone, or an item or a key of a registry. */
+const NOT_IN_HOSTS = /^[ \t]*(\$|[-{][ \t]*\S.*:|:?(rules|records|match)\b)|\s(IN|SOA)\s/im;
+
 function kindOfLine(line: string): Kind | undefined {
   const words = line.split(/\s+/);
   if (/^(;|\$[a-z]+\s)/i.test(line)) return "zone";
@@ -50,9 +55,7 @@ function isMostlyHosts(text: string): boolean {
  * names yet. It must have nothing that only a zone or a registry has.
  */
 export function mayBeHosts(text: string): boolean {
-  if (/^\s*(\$|[-{]\s*\S.*:|:?(rules|records|match)\b)|\s(IN|SOA)\s/im.test(text.replace(/^[#;!].*/gm, ""))) {
-    return false;
-  }
+  if (text.length > SHORT || NOT_IN_HOSTS.test(text.replace(/^[#;!].*/gm, ""))) return false;
   const lines = Array.from(text.matchAll(LINE), ([, line]) => line).filter((line) => !/^[;!]/.test(line));
   const isEntry = (line: string): boolean =>
     HOSTS_LINE.test(line) &&
