@@ -1,13 +1,13 @@
 /** A name, a value and a type as someone typed them, checked and turned into a rule. */
 import { compareBytes, isBytes } from "../dns/bytes.ts";
 import { nameToWire } from "../dns/name.ts";
-import { TYPE } from "../dns/protocol.ts";
+import { ADDRESS_TYPES, TYPE } from "../dns/protocol.ts";
 import { isDataType, parseType, typeName } from "../dns/records/table.ts";
 import type { Value } from "../formats/edit/print_value.ts";
 import { readRegistryValue } from "../formats/registry/registry_tree.ts";
-import { ADDRESS_TYPES, addressTypesOf } from "../formats/registry/responses.ts";
+import { addressTypesOf } from "../formats/registry/responses.ts";
 import type { Match, Respond, RuleDefinition } from "../model/definitions.ts";
-import { parseMatch, printMatch } from "../model/match.ts";
+import { parseMatch, printMatch, sampleName } from "../model/match.ts";
 import { CompiledRule } from "../rules/compiled_rule.ts";
 import { hidesAnswer } from "../rules/faults.ts";
 import { PatternTooSlow } from "../rules/matching/backtrack.ts";
@@ -90,9 +90,8 @@ export function wouldHide(rule: RuleDefinition, match: Match, types: readonly nu
     const [ours, theirs] = [tailOf(match), tailOf(rule.match)];
     return ours.endsWith(theirs) || theirs.endsWith(ours);
   }
-  const sample = match.kind === "wildcard" ? `x.${match.name}` : match.name;
   try {
-    return new CompiledRule(rule, 0, 0).matchesName(sample);
+    return new CompiledRule(rule, 0, 0).matchesName(sampleName(match));
   } catch (error) {
     if (error instanceof PatternTooSlow) return true;
     throw error;

@@ -6,7 +6,7 @@ import { type Config, CONFIG_KEYS, readConfig, readConfigFields } from "../forma
 import { readValues } from "../formats/tree/reader.ts";
 import { type Mapping, treeOf } from "../formats/tree/tree.ts";
 import { loopbackEndpoints } from "../model/endpoint.ts";
-import { expandHome, fileExists } from "../runtime/files.ts";
+import { absolutePath, expandHome, fileExists } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
 import { DefinitionError, type Problem, Source } from "../text/problems.ts";
 import { type Flags, flagValue, type Invocation, UsageError } from "./command.ts";
@@ -95,7 +95,7 @@ function readFlags(invocation: Invocation): Config {
 }
 
 function absoluteDotDir(dotDir: string = DEFAULT_DOT_DIR): string {
-  return resolve(expandHome(dotDir));
+  return absolutePath(dotDir);
 }
 
 /** Where the config's registry is, whether or not it is there. */

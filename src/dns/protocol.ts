@@ -55,6 +55,8 @@ export const TYPE = {
   ANY: 255,
 } as const;
 
+export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
+
 export const RCODE = {
   NOERROR: 0,
   FORMERR: 1,

@@ -146,6 +146,9 @@ export interface RuleDefinition extends Place {
   readonly extras: Extras | undefined;
 }
 
+/** The place of a rule that is only tried out. */
+export const NOWHERE: Place = { file: "", line: 0, column: 0 };
+
 export function defineRule(
   place: Place,
   match: Match,

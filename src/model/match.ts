@@ -72,3 +72,9 @@ export function printMatch(match: Match): string {
   if (match.kind === "wildcard") return match.name === "" ? "*" : `*.${showName(match.name)}`;
   return showName(match.name).replaceAll("*", "\\042");
 }
+
+/** A name that it matches, or for a pattern one that ends as its names do. */
+export function sampleName(match: Match): string {
+  if (match.kind === "pattern") return `x${match.pattern.suffix}`;
+  return match.kind === "wildcard" ? `x.${match.name}` : match.name;
+}

@@ -1,7 +1,7 @@
 /** What is legal in a registry, but is unlikely to be meant. */
 import { typeName } from "../dns/records/table.ts";
 import type { Definitions } from "../model/definitions.ts";
-import { printMatch } from "../model/match.ts";
+import { printMatch, sampleName } from "../model/match.ts";
 import type { Term } from "../model/pattern.ts";
 import { inOrder, Warnings } from "../text/warnings.ts";
 import { CompiledRule } from "./compiled_rule.ts";
@@ -27,12 +27,6 @@ function covers(
   }
   if (earlier.kind === "exact") return false;
   return earlier.name === "" || later.kind !== "pattern" || later.pattern.suffix.endsWith(`.${earlier.name}`);
-}
-
-/** A name that the rule matches, or for a pattern one that ends as its names do. */
-export function sampleName({ definition: { match } }: CompiledRule): string {
-  if (match.kind === "pattern") return `x${match.pattern.suffix}`;
-  return match.kind === "wildcard" ? `x.${match.name}` : match.name;
 }
 
 /**
@@ -71,7 +65,7 @@ class EarlierRules {
   /** The first that takes every query of this type from `rule`. */
   hiderOf(rule: CompiledRule, type: number | undefined): CompiledRule | undefined {
     const { match } = rule.definition;
-    const name = sampleName(rule);
+    const name = sampleName(match);
     const hides = (other: CompiledRule): boolean =>
       (type === undefined ? !other.definition.types : other.matchesType(type)) && covers(other, rule);
     const coversIt = (other: CompiledRule): boolean => covers(other, rule);

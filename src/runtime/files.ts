@@ -99,9 +99,13 @@ function keepOwner(path: string, { uid, gid }: Stats): void {
   }
 }
 
+export function absolutePath(path: string): string {
+  return resolve(expandHome(path));
+}
+
 /** The same for all the ways to a file's folder. The file itself may be a link, or be gone. */
 export function canonicalPath(path: string): string {
-  const whole = resolve(expandHome(path));
+  const whole = absolutePath(path);
   try {
     return join(realpathSync(dirname(whole)), basename(whole));
   } catch {

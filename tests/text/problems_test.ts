@@ -1,6 +1,6 @@
-import fc from "fast-check";
 import { Registry } from "../../mod.ts";
-import { assert, problemsOf, SEED, test } from "../support/harness.ts";
+import { assert, problemsOf, test } from "../support/harness.ts";
+import { assertServedOrRefused } from "../support/mutations.ts";
 import { asker, Buffer, dataOf } from "../support/wire.ts";
 
 const problems = (text) =>
@@ -192,22 +192,10 @@ test("a mutated file is either read or refused with problems", () => {
     "127.0.0.1 a b # c\n::1 d\n",
     ";; ->>HEADER<<- status: NOERROR\n;; QUESTION SECTION:\n;a. IN A\n;; ANSWER SECTION:\na. 5 IN A 1.1.1.1\n",
   ];
-  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(3), fc.constantFrom("", ..."\"'\\{}[]()*&:-.,$#;\n\t 0é\0!|@")), {
-    minLength: 1,
-    maxLength: 3,
+  assertServedOrRefused(files, {
+    name: "a.t",
+    characters: "\"'\\{}[]()*&:-.,$#;\n\t 0é\0!|@",
+    longestCut: 3,
+    numRuns: 6000,
   });
-  fc.assert(
-    fc.property(fc.constantFrom(...files), edits, (file, changes) => {
-      const text = changes.reduce(
-        (text, [at, cut, put]) => text.slice(0, at % text.length) + put + text.slice((at % text.length) + cut),
-        file,
-      );
-      try {
-        asker(text)("a.t");
-      } catch (error) {
-        assert.ok(error.problems?.length > 0, error.stack);
-      }
-    }),
-    { ...SEED, numRuns: 6000 },
-  );
 });

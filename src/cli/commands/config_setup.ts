@@ -1,6 +1,6 @@
 import { mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { expandHome, fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
+import { absolutePath, expandHome, fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
 import { shellWord } from "../../text/shell_word.ts";
 import { type Command, EXIT, flagValue } from "../command.ts";
@@ -88,18 +88,16 @@ export const configSetup: Command = {
   example: "matchd config setup --base ./dns",
   run(invocation) {
     const base = flagValue(invocation, "base") ?? DEFAULT_DOT_DIR;
-    const folder = resolve(expandHome(base));
+    const folder = absolutePath(base);
     const [inBase, inUse] = [flagValue(invocation, "config-file"), flagValue(invocation, "config")];
-    const configFile = inUse && !inBase
-      ? resolve(expandHome(inUse))
-      : resolve(folder, expandHome(inBase ?? "config.yml"));
+    const configFile = inUse && !inBase ? absolutePath(inUse) : resolve(folder, expandHome(inBase ?? "config.yml"));
     const registryFile = join(folder, "registry.yml");
     if (configFile === registryFile) {
       throw new ServerError(`${configFile} is where the registry goes: give the config another name`);
     }
     writeUnlessThere(configFile, configText(base.startsWith("~") ? base : folder), invocation.flags.has("force"));
     writeUnlessThere(registryFile, REGISTRY_TEXT, invocation.flags.has("force"));
-    const flag = configFile === resolve(expandHome(DEFAULT_CONFIG)) ? "" : ` -c ${shellWord(configFile)}`;
+    const flag = configFile === absolutePath(DEFAULT_CONFIG) ? "" : ` -c ${shellWord(configFile)}`;
     say(`Next: matchd start${flag}, then matchd query app.test${flag}`);
     return EXIT.OK;
   },

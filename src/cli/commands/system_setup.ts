@@ -1,7 +1,6 @@
-import { resolve } from "node:path";
 import process from "node:process";
 import { hostAndPort, isLoopback } from "../../dns/address.ts";
-import { expandHome } from "../../runtime/files.ts";
+import { absolutePath } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
 import { shellWord } from "../../text/shell_word.ts";
 import { type Command, EXIT, flagValue, type Invocation, UsageError } from "../command.ts";
@@ -17,7 +16,7 @@ import { domainOf, endpointOf, TARGET_FLAGS, useHomeOfSudoUser } from "../system
 
 function printSteps(invocation: Invocation, domain: string): void {
   const config = flagValue(invocation, "config");
-  const start = [...selfCommand(), "start", "--foreground", ...config ? ["-c", resolve(expandHome(config))] : []];
+  const start = [...selfCommand(), "start", "--foreground", ...config ? ["-c", absolutePath(config)] : []];
   say(recipes(domain, endpointOf(invocation), loginSteps(start, dotDirOf(invocation))));
 }
 

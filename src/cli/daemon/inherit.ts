@@ -1,6 +1,5 @@
 /** Lets a command go on from the flags that the running server was started with. */
-import { resolve } from "node:path";
-import { expandHome } from "../../runtime/files.ts";
+import { absolutePath } from "../../runtime/files.ts";
 import type { Flags, Invocation } from "../command.ts";
 import { SYNONYMS } from "../configuration.ts";
 import { START_FLAGS, STAYS_ATTACHED } from "../start_flags.ts";
@@ -11,7 +10,7 @@ export function flagsToKeep({ flags }: Invocation): State["flags"] {
   const kept = [...flags].filter(([name]) => name !== "config" && !STAYS_ATTACHED.includes(name));
   return kept.map((
     [name, values],
-  ) => [name, values.map((value) => START_FLAGS[name]?.value === "FILE" ? resolve(expandHome(value)) : value)]);
+  ) => [name, values.map((value) => START_FLAGS[name]?.value === "FILE" ? absolutePath(value) : value)]);
 }
 
 /** Adds those of the server's flags that are `known` to the command, unless it was given its own. */

@@ -1,10 +1,9 @@
 /** The life of a server process: start, reload on save, and stop on a signal. */
 import type { Socket } from "node:net";
-import { resolve } from "node:path";
 import process from "node:process";
 import { isatty } from "node:tty";
 import { RUNTIME } from "../../runtime/detect.ts";
-import { expandHome, fileErrorReason, fileExists } from "../../runtime/files.ts";
+import { absolutePath, fileErrorReason, fileExists } from "../../runtime/files.ts";
 import type { AdminApi, LocalControls } from "../../server/controls.ts";
 import { ServerError } from "../../server/errors.ts";
 import { startService } from "../../server/service.ts";
@@ -25,10 +24,6 @@ export function alreadyRunning({ pid }: State): ServerError {
   return new ServerError(`matchd is already running with pid ${pid}: use "matchd restart", or "matchd stop" first`);
 }
 
-function absolute(file: string): string {
-  return resolve(expandHome(file));
-}
-
 /** A daemon must have its folder. A server in the foreground takes it if it is there and free, so that `query` finds it. */
 function claimFolder(
   invocation: Invocation,
@@ -38,7 +33,7 @@ function claimFolder(
   if (!isDaemon && (invocation.asDnsmock || !fileExists(dotDir))) return undefined;
   let claim: Claim | State;
   try {
-    claim = Claim.take(dotDir, flagsToKeep(invocation), registryFiles.map(absolute));
+    claim = Claim.take(dotDir, flagsToKeep(invocation), registryFiles.map(absolutePath));
   } catch (error) {
     if (!isDaemon) return undefined;
     throw new ServerError(`Cannot keep the pid file in ${dotDir}. ${fileErrorReason(error)}`);
@@ -66,8 +61,8 @@ class ServerProcess {
     const { loaded: { configuration: { registryFiles, ownRegistry }, linked, definitions }, lastError } = this.#rules;
     try {
       this.#claim?.update({
-        registry: registryFiles.map(absolute),
-        editable: ownRegistry && absolute(ownRegistry),
+        registry: registryFiles.map(absolutePath),
+        editable: ownRegistry && absolutePath(ownRegistry),
         linked,
         rules: definitions.rules.length,
         warnings: definitions.warnings,

@@ -4,8 +4,8 @@
  * bring the next poll forward, so that polls can be rare.
  */
 import { type FSWatcher, statSync, watch } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
-import { expandHome, readFile } from "../../runtime/files.ts";
+import { basename, dirname } from "node:path";
+import { absolutePath, expandHome, readFile } from "../../runtime/files.ts";
 
 /** In milliseconds. With the pause in which a change must hold still, a save is seen within a second. */
 const POLL = 850;
@@ -102,7 +102,7 @@ export class Watcher {
     const paths = [...this.#stamps.keys()];
     if (this.#folders?.paths === paths.join("\n")) return;
     this.#stopListening();
-    const files = paths.map((path) => resolve(expandHome(path)));
+    const files = paths.map((path) => absolutePath(path));
     const names = new Set(files.map((file) => basename(file)));
     const onEvent = (_kind: string, name: string | null): void => {
       if (!this.#isSoon && names.has(basename(name ?? ""))) this.#pollIn(SETTLE);

@@ -1,13 +1,12 @@
 /** What `add` and `remove` change in a registry. Nothing here writes a file. */
 import { type Addition, isSameMatch, rivalsOf, ruleFor, typesToMatch, wouldHide } from "../../admin/new_rule.ts";
-import { TYPE } from "../../dns/protocol.ts";
+import { ADDRESS_TYPES, TYPE } from "../../dns/protocol.ts";
 import { typeName } from "../../dns/records/table.ts";
 import { spliced } from "../../formats/edit/saved_file.ts";
 import { insertion } from "../../formats/edit/splices.ts";
 import { type Path, YamlEditor } from "../../formats/edit/yaml_editor.ts";
 import { kindOf } from "../../formats/file_kind.ts";
 import { registryTop } from "../../formats/registry/registry_tree.ts";
-import { ADDRESS_TYPES } from "../../formats/registry/responses.ts";
 import { readRegistryFile } from "../../formats/registry_file.ts";
 import type { ReadOptions } from "../../formats/tree/reader.ts";
 import { isNull, itemsOf, type Tree } from "../../formats/tree/tree.ts";
@@ -15,6 +14,7 @@ import {
   defineRule,
   type Definitions,
   type Match,
+  NOWHERE,
   type Place,
   type RecordDefinition,
   type RuleDefinition,
@@ -25,8 +25,6 @@ import { sourceOf } from "../../text/text_file.ts";
 
 /** Beside the key `rules`, when it is added to a registry that had only `records`. */
 const RULES_COMMENT = "These are tried before the records.";
-
-const NOWHERE: Place = { file: "", line: 0, column: 0 };
 
 /** Which rules to take out. */
 export interface Removal {

@@ -1,6 +1,6 @@
 /** What providers write that is not zone text by the book. Each function takes one habit out of a line. */
 import { isWithin } from "../../dns/name.ts";
-import { TYPE } from "../../dns/protocol.ts";
+import { ADDRESS_TYPES, TYPE } from "../../dns/protocol.ts";
 import { isDataType, typeCode } from "../../dns/records/table.ts";
 import type { Token } from "../../dns/zone_text/lexer.ts";
 import { quote } from "../../text/errors.ts";
@@ -18,8 +18,6 @@ export interface Context {
 }
 
 export type Habit = (line: Line, context: Context) => void;
-
-export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
 
 /** GoDaddy ends a name in `.@` for the origin. */
 const originSuffix: Habit = (line) => {

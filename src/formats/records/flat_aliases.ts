@@ -1,13 +1,12 @@
 /** Sorts the aliases that a provider flattens out of a zone's records. */
 import { isWithin, showName } from "../../dns/name.ts";
-import { CLASS, TYPE } from "../../dns/protocol.ts";
+import { ADDRESS_TYPES, CLASS, TYPE } from "../../dns/protocol.ts";
 import { mayStandBesideAlias, targetOf } from "../../dns/records/record.ts";
 import { typeName } from "../../dns/records/table.ts";
 import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
 import type { FlatAlias } from "../../model/definitions.ts";
 import { quote } from "../../text/errors.ts";
 import type { Warnings } from "../../text/warnings.ts";
-import { ADDRESS_TYPES } from "../providers/habits.ts";
 import { LEFT_OUT } from "../providers/line.ts";
 
 export interface PlacedAlias extends Pick<PlacedRecord, "source" | "at"> {

@@ -1,5 +1,5 @@
 /** One rule of a registry. */
-import { parseRcode } from "../../dns/protocol.ts";
+import { ADDRESS_TYPES, parseRcode } from "../../dns/protocol.ts";
 import { type Action, defineRule, type Match, owningAddresses, type RuleDefinition } from "../../model/definitions.ts";
 import { parseMatch } from "../../model/match.ts";
 import { isRegExp, patternOf } from "../../model/pattern.ts";
@@ -10,7 +10,7 @@ import type { Reader } from "../tree/reader.ts";
 import { type Mapping, type Tree, valueAt } from "../tree/tree.ts";
 import { readUpstreams } from "./endpoint_list.ts";
 import { EXTRA_KEYS, readExtras, readFunction } from "./extras.ts";
-import { ADDRESS_TYPES, OPTION_KEYS, parseTypeWord, readRecordOptions, readRespond } from "./responses.ts";
+import { OPTION_KEYS, parseTypeWord, readRecordOptions, readRespond } from "./responses.ts";
 
 const ACTION_KEYS = ["respond", "append_question", "passthrough", "fail", "handle"] as const;
 export const RULE_KEYS = ["match", "resource_class", ...ACTION_KEYS, ...EXTRA_KEYS] as const;

@@ -1,6 +1,6 @@
 /** The `respond` action: which type each value has, and which queries get it. */
 import { parseIp, parseIpv4, parseIpv6 } from "../../dns/address.ts";
-import { CLASS, parseSeconds, rcodeCode, TYPE } from "../../dns/protocol.ts";
+import { ADDRESS_TYPES, CLASS, parseSeconds, rcodeCode, TYPE } from "../../dns/protocol.ts";
 import { addressCure } from "../../dns/records/kinds.ts";
 import { isDataType, parseType, RECORD_TYPES, typeName } from "../../dns/records/table.ts";
 import { SECTIONS } from "../../dns/wire/message.ts";
@@ -14,7 +14,6 @@ import { readBareValue, readNamedFields, readZoneText } from "./record_fields.ts
 
 export const OPTION_KEYS = ["ttl", "name", "section"] as const;
 const COMMON_KEYS: readonly string[] = ["resource_class", "data", ...OPTION_KEYS];
-export const ADDRESS_TYPES: readonly number[] = [TYPE.A, TYPE.AAAA];
 /** The types that their field names give away. */
 const TELLING_FIELDS = {
   ip: ADDRESS_TYPES,

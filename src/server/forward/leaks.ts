@@ -2,12 +2,11 @@
 import { isWithin } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import type { Definitions, Match, RuleDefinition } from "../../model/definitions.ts";
-import { printMatch } from "../../model/match.ts";
+import { printMatch, sampleName } from "../../model/match.ts";
 import type { Settings } from "../../model/settings.ts";
 import { CompiledRule } from "../../rules/compiled_rule.ts";
 import { PatternTooSlow } from "../../rules/matching/backtrack.ts";
 import { RuleIndex } from "../../rules/matching/rule_index.ts";
-import { sampleName } from "../../rules/registry_warnings.ts";
 import type { Problem } from "../../text/problems.ts";
 import { Warnings } from "../../text/warnings.ts";
 
@@ -33,8 +32,8 @@ function hasSayInIpv6(rule: CompiledRule): boolean {
 /** Gives the search for the first rule that has a say in a suspect's AAAA. */
 function ipv6Rules(
   parts: readonly Definitions[],
-  suspects: readonly CompiledRule[],
-): (suspect: CompiledRule) => CompiledRule | undefined {
+  suspects: readonly Match[],
+): (suspect: Match) => CompiledRule | undefined {
   const [names, index, byMatch] = [new Set(suspects.map(sampleName)), new RuleIndex(), new Map<string, CompiledRule>()];
   let order = 0;
   for (const { rules } of parts) {
@@ -47,11 +46,10 @@ function ipv6Rules(
       if (match.kind === "pattern" && !byMatch.has(match.pattern.text)) byMatch.set(match.pattern.text, rule);
     }
   }
-  return (suspect) => {
-    const { match } = suspect.definition;
+  return (match) => {
     try {
       return (match.kind === "pattern" ? byMatch.get(match.pattern.text) : undefined) ??
-        index.first(sampleName(suspect), () => true);
+        index.first(sampleName(match), () => true);
     } catch (error) {
       if (error instanceof PatternTooSlow) return undefined;
       throw error;
@@ -62,21 +60,21 @@ function ipv6Rules(
 /** `parts` are in the order in which they are tried. Unlike a file's own warnings, these depend on the settings. */
 export function leakWarnings(parts: readonly Definitions[], { resolver = [], localZones = [] }: Settings): Problem[] {
   const suspects = parts.flatMap(({ format, rules }) => format === "registry" ? rules.filter(givesOnlyIpv4) : [])
-    .filter(({ match }) => isPublic(match, localZones)).map((definition) => new CompiledRule(definition, 0, 0));
+    .filter(({ match }) => isPublic(match, localZones));
   if (suspects.length === 0) return [];
-  const [warnings, ipv6RuleOf] = [new Warnings(), ipv6Rules(parts, suspects)];
+  const [warnings, ipv6RuleOf] = [new Warnings(), ipv6Rules(parts, suspects.map(({ match }) => match))];
   for (const suspect of suspects) {
-    const { action, types } = ipv6RuleOf(suspect)?.definition ?? {};
+    const { action, types } = ipv6RuleOf(suspect.match)?.definition ?? {};
     // A passthrough that lists AAAA is meant to forward it.
     const isForwarded = action
       ? action.kind === "passthrough" && !types && (action.upstreams ?? resolver).length > 0
       : resolver.length > 0;
     if (!isForwarded) continue;
     warnings.add(
-      suspect.definition,
+      suspect,
       "rules that leave AAAA to the upstream",
       `AAAA for ${
-        printMatch(suspect.definition.match)
+        printMatch(suspect.match)
       } is left to the upstream, so a client can reach the real host: remove resource_class, or add AAAA to it`,
     );
   }

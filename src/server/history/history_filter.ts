@@ -3,7 +3,7 @@ import { parseName } from "../../dns/name.ts";
 import { OPCODE, parseInteger, parseRcode, rcodeName } from "../../dns/protocol.ts";
 import { parseType, typeName } from "../../dns/records/table.ts";
 import { liesWithin } from "../../dns/wire/client_subnet.ts";
-import { defineRule } from "../../model/definitions.ts";
+import { defineRule, NOWHERE } from "../../model/definitions.ts";
 import { TRANSPORTS } from "../../model/endpoint.ts";
 import { parseMatch } from "../../model/match.ts";
 import { isRegExp, patternOf } from "../../model/pattern.ts";
@@ -40,7 +40,7 @@ type Test = (event: QueryEvent) => boolean;
 
 function nameTest(value: string | RegExp): Test {
   const match = isRegExp(value) ? { kind: "pattern", pattern: patternOf(value) } as const : parseMatch(value);
-  const rule = new CompiledRule(defineRule({ file: "", line: 0, column: 0 }, match, undefined, undefined), 0, 0);
+  const rule = new CompiledRule(defineRule(NOWHERE, match, undefined, undefined), 0, 0);
   return ({ name }) => name !== undefined && rule.matchesName(parseName(name));
 }
 

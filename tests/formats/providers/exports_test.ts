@@ -1,9 +1,9 @@
 /** Providers' exports, served to dig. */
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import fc from "fast-check";
 import { loadRegistry, Registry } from "../../../mod.ts";
-import { assert, problemsOf, ROOT, SEED, test } from "../../support/harness.ts";
+import { assert, problemsOf, ROOT, test } from "../../support/harness.ts";
+import { assertServedOrRefused } from "../../support/mutations.ts";
 import { digAll, dnsmasq } from "../../support/peers.ts";
 import { asker, Buffer, dataOf, rowsOf, server } from "../../support/wire.ts";
 
@@ -165,24 +165,12 @@ test("an export reads the same with no-break spaces, in UTF-16 and with any line
 
 test("a mutated export is either served or refused with problems", () => {
   const files = readdirSync(sample("exports")).map((name) => read(`exports/${name}`));
-  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(12), fc.constantFrom("", ...'"\\{}[]()*:.,$#;@\n\t 0')), {
-    minLength: 1,
-    maxLength: 3,
+  assertServedOrRefused(files, {
+    name: "shop.test",
+    characters: '"\\{}[]()*:.,$#;@\n\t 0',
+    longestCut: 12,
+    numRuns: 1000,
   });
-  fc.assert(
-    fc.property(fc.constantFrom(...files), edits, (file, changes) => {
-      const text = changes.reduce(
-        (text, [at, cut, put]) => text.slice(0, at % text.length) + put + text.slice((at % text.length) + cut),
-        file,
-      );
-      try {
-        asker(text)("shop.test");
-      } catch (error) {
-        assert.ok(error.problems?.length > 0, error.stack);
-      }
-    }),
-    { ...SEED, numRuns: 1000 },
-  );
 });
 
 test("a file by the book means what it did, whatever it has in common with an export", () => {

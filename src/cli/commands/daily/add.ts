@@ -8,7 +8,7 @@ import { printWarning } from "../../../text/warnings.ts";
 import { asUsage, type Command, EXIT } from "../../command.ts";
 import { addToRegistry } from "../../edit/registry_changes.ts";
 import { complain, say } from "../../output.ts";
-import { filesAhead, reloadServer, ruleAhead, TARGET_FLAGS, targetOf, valuesFor } from "./target.ts";
+import { filesAhead, reloadServer, ruleAhead, TARGET_FLAGS, targetOf, valuesFor, valuesGone } from "./target.ts";
 
 /** A warning that was there before may have other numbers now. */
 function newWarnings(before: Definitions, after: Definitions): Problem[] {
@@ -29,7 +29,7 @@ export const add: Command = {
     const target = await targetOf(invocation);
     const { before, after } = await addToRegistry(target.file, addition, target.isUsual);
     const values = valuesFor(match, after);
-    const gone = valuesFor(match, before).filter((old) => !values.includes(old));
+    const gone = valuesGone(match, { before, after });
     say(printable(`${printMatch(match)} has ${values.join(", ")} in ${target.file}`));
     if (gone.length > 0) say(printable(`That replaces ${gone.join(", ")}`));
     for (const warning of newWarnings(before, after)) complain(printWarning(warning));

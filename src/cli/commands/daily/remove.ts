@@ -5,7 +5,7 @@ import { printable } from "../../../text/errors.ts";
 import { asUsage, type Command, EXIT } from "../../command.ts";
 import { removeFromRegistry } from "../../edit/registry_changes.ts";
 import { say } from "../../output.ts";
-import { reloadServer, TARGET_FLAGS, targetOf, valuesFor } from "./target.ts";
+import { reloadServer, TARGET_FLAGS, targetOf, valuesGone } from "./target.ts";
 
 export const remove: Command = {
   summary: "Take a name out of the registry, or only its records of one type",
@@ -29,8 +29,7 @@ export const remove: Command = {
       const what = type === undefined ? "rule" : `${typeName(type)} record`;
       throw new ServerError(printable(leftAlone ?? `${file} has no ${what} for ${shown}: see "matchd list"`));
     }
-    const values = valuesFor(match, after);
-    const gone = valuesFor(match, before).filter((old) => !values.includes(old));
+    const gone = valuesGone(match, { before, after });
     say(printable(`Removed ${shown}${gone.length > 0 ? ` (${gone.join(", ")})` : ""} from ${file}`));
     if (leftAlone) say(printable(leftAlone));
     await reloadServer(dotDir, server);

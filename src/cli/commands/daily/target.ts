@@ -1,5 +1,4 @@
 /** What `add` and `remove` share: the file that they change, and having the server serve the change. */
-import { resolve } from "node:path";
 import type { Explanation } from "../../../admin/explanation.ts";
 import { type Addition, isSameMatch } from "../../../admin/new_rule.ts";
 import { describeAction } from "../../../admin/rule_text.ts";
@@ -7,7 +6,7 @@ import { printName } from "../../../dns/name.ts";
 import { typeName } from "../../../dns/records/table.ts";
 import type { Definitions, Match } from "../../../model/definitions.ts";
 import { CompiledRule } from "../../../rules/compiled_rule.ts";
-import { canonicalPath, expandHome } from "../../../runtime/files.ts";
+import { absolutePath, canonicalPath } from "../../../runtime/files.ts";
 import { ServerError } from "../../../server/errors.ts";
 import { describeRecord, summarize } from "../../../server/history/rule_summary.ts";
 import { type Flags, flagValue, type Invocation } from "../../command.ts";
@@ -15,6 +14,7 @@ import { configure, dotDirOf, registryPath } from "../../configuration.ts";
 import { callServer, startedServer } from "../../control/client.ts";
 import { inheriting } from "../../daemon/inherit.ts";
 import type { State } from "../../daemon/state.ts";
+import type { Change } from "../../edit/registry_changes.ts";
 import { say } from "../../output.ts";
 import { START_FLAGS } from "../../start_flags.ts";
 
@@ -40,7 +40,7 @@ export async function targetOf(invocation: Invocation): Promise<Target> {
   }
   const isNamed = invocation.flags.has("registry");
   const isUsual = !isNamed || canonicalPath(file) === canonicalPath(registryPath({ dotDir }));
-  return { file: resolve(expandHome(file)), isUsual, dotDir, server };
+  return { file: absolutePath(file), isUsual, dotDir, server };
 }
 
 /** What the rules give for a name, such as `A 10.0.0.1` or `fail NXDOMAIN`. */
@@ -50,6 +50,11 @@ export function valuesFor(match: Match, { rules }: Definitions): string[] {
       ? rule.action.records.map(describeRecord)
       : describeAction(summarize(new CompiledRule(rule, 0, 0)))
   );
+}
+
+export function valuesGone(match: Match, { before, after }: Change): string[] {
+  const kept = valuesFor(match, after);
+  return valuesFor(match, before).filter((old) => !kept.includes(old));
 }
 
 /** Has the server reload, and gives its state after that. Says so if there is no server to tell. */
