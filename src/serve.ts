@@ -99,7 +99,7 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
   const served = (registry: Registry): Definitions => withLeakWarnings(definitionsOf(registry), settings);
   const plan = { definitions: served(registry), settings, record: record === true ? {} : record || undefined };
   const { addresses, controls, closed } = await start(
-    plan,
+    () => plan,
     { onQuery: isolated(onQuery), onWarning: isolated(onWarning) },
     worker,
     adminApi,

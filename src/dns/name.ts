@@ -14,16 +14,17 @@ export const MAX_NAME = 255;
 export const POINTER = 0xc0;
 
 const SPECIAL = '."\\();@$';
-const SPELLING = Array.from({ length: 256 }, (_, byte) => {
-  const char = String.fromCharCode(byte);
-  return byte <= 0x20 || byte > 0x7e || SPECIAL.includes(char) ? decimalEscape(byte) : char;
-});
-
 /** For each byte, its lower-case character code, or 0 where the byte is spelled as an escape. */
-export const LOWER_CODE: Uint8Array = Uint8Array.from(
-  SPELLING,
-  (text) => text.length === 1 ? text.toLowerCase().charCodeAt(0) : 0,
-);
+export const LOWER_CODE: Uint8Array = new Uint8Array(256);
+
+for (let byte = 0x21; byte <= 0x7e; byte++) {
+  const char = String.fromCharCode(byte);
+  if (!SPECIAL.includes(char)) LOWER_CODE[byte] = char.toLowerCase().charCodeAt(0);
+}
+
+function spell(byte: number): string {
+  return LOWER_CODE[byte] === 0 ? decimalEscape(byte) : String.fromCharCode(byte);
+}
 
 const ORDINARY = /^[\w*-]{1,63}(?:\.[\w*-]{1,63}){0,126}$/;
 
@@ -46,7 +47,7 @@ function parseLabel(label: string, name: string): string {
   if (bytes.length > MAX_LABEL) {
     throw new TextError(`${quote(name)} has a label of ${bytes.length} bytes: shorten it to ${MAX_LABEL} at most`);
   }
-  return bytes.map((byte) => SPELLING[byte]).join("");
+  return bytes.map(spell).join("");
 }
 
 /** The size of a name on the wire, uncompressed. */
@@ -162,7 +163,7 @@ export function readName(bytes: Uint8Array, start: number): { name: string; end:
     if (length > MAX_LABEL || size > MAX_NAME) throw new WireError("a name or label is too long");
     if (at + length >= bytes.length) throw new WireError("a name runs past the end");
     if (name !== "") name += ".";
-    for (const last = at + length; at < last;) name += SPELLING[bytes[++at]];
+    for (const last = at + length; at < last;) name += spell(bytes[++at]);
     at++;
   }
 }

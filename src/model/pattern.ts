@@ -225,11 +225,6 @@ export function captured(name: string, spans: readonly number[], indexes: readon
   return index === undefined ? undefined : name.slice(spans[2 * index], spans[2 * index + 1]);
 }
 
-/** Unlike `instanceof`, this holds for one from another realm. */
-export function isRegExp(value: unknown): value is RegExp {
-  return typeof value === "object" && Object.prototype.toString.call(value) === "[object RegExp]";
-}
-
 export function patternOf(expression: RegExp): Pattern {
   return reduce(String(expression), expression.source, "", true);
 }

@@ -4,10 +4,9 @@ type RuntimeName = "Bun" | "Deno" | "Node";
 
 function running(): [RuntimeName, string] {
   // On Deno the first use of `process` starts its whole layer for Node, which a mock does not need.
-  const { Deno } = globalThis as { Deno?: { version: { deno: string } } };
+  const { Bun, Deno } = globalThis as { Bun?: { version: string }; Deno?: { version: { deno: string } } };
   if (Deno) return ["Deno", Deno.version.deno];
-  const { bun, node } = globalThis.process.versions;
-  return bun ? ["Bun", bun] : ["Node", node];
+  return Bun ? ["Bun", Bun.version] : ["Node", globalThis.process.versions.node];
 }
 
 function isOlder(version: string, than: string): boolean {

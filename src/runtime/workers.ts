@@ -1,4 +1,5 @@
 /** Web Workers on Deno and Bun, and `node:worker_threads` on Node, behind one small interface. */
+import { compileFunction } from "node:vm";
 import { parentPort, Worker as NodeWorker } from "node:worker_threads";
 import { messageOf } from "../text/errors.ts";
 import { RUNTIME } from "./detect.ts";
@@ -6,7 +7,7 @@ import { RUNTIME } from "./detect.ts";
 /** A script that imports nothing, and the texts of more modules, which it finds in the variable `givenTexts`. */
 interface Script {
   readonly text: string;
-  readonly given: Readonly<Record<string, string>>;
+  readonly given: string | Uint8Array;
 }
 
 /** A module, or a script. The thread boots while that is being read. */
@@ -44,10 +45,18 @@ function webPort(endpoint: WebEndpoint): Port {
 const STARTERS = {
   web: 'addEventListener("message", ({ data }) => new Function("givenTexts", data.text)(data.given), { once: true });',
   node: `require("worker_threads").parentPort.once("message", (data) =>
-    require("vm").compileFunction(data.text, ["givenTexts"])(data.given));`,
+    require("vm").compileFunction(data.text, ["givenTexts"], { cachedData: data.compiled })(data.given));`,
 };
 /** It is kept for good, since a Worker reads its script at some later moment. */
 let starterUrl: string | undefined;
+/** V8's code for the script, which is the same for every Worker. */
+let compiled: Uint8Array | undefined;
+
+/** This thread has nothing else to do while the first Worker boots, and spares it and all later ones the parsing. */
+function withCode(script: Script): Script & { compiled: typeof compiled } {
+  compiled ??= compileFunction(script.text, ["givenTexts"], { produceCachedData: true }).cachedData;
+  return { ...script, compiled };
+}
 
 type OnFailure = (reason: string) => void;
 
@@ -83,7 +92,8 @@ export async function startWorker(program: WorkerProgram, onFailure: OnFailure):
   const start = RUNTIME === "node" ? startNodeWorker : startWebWorker;
   if (typeof program !== "function") return start(program, onFailure);
   const worker = start(undefined, onFailure);
-  await program().then((script) => worker.post(script), (error) => onFailure(messageOf(error)));
+  await program().then((script) => worker.post(RUNTIME === "node" ? withCode(script) : script))
+    .catch((error) => onFailure(messageOf(error)));
   return worker;
 }
 

@@ -29,7 +29,7 @@ import { type RuleSummary, summarize } from "./history/rule_summary.ts";
 import { unmetExpectations } from "./history/verify.ts";
 import { loadCredentials } from "./load.ts";
 import { Notifier } from "./notifier.ts";
-import { throttled } from "./throttle.ts";
+import { throttled, type Warn } from "./throttle.ts";
 import { bindError, expandProtocols, Listeners } from "./transports/listeners.ts";
 
 export const DEFAULT_HISTORY = 10_000;
@@ -45,13 +45,14 @@ class Service implements LocalControls {
   readonly #journal: Journal;
   readonly #audience: Audience;
   readonly #recorder: Recorder | undefined;
-  readonly #notifier: Notifier;
+  readonly #warn: Warn;
   readonly #dispatcher: Dispatcher;
   readonly #listeners: Listeners;
   /** Ends each `waitFor` that is under way. */
   readonly #waits = new Set<() => void>();
   readonly #onClosed: (closing: Promise<void>) => void;
   #admin: Listener | undefined;
+  #notifier: Notifier | undefined;
   #changes: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
@@ -69,7 +70,7 @@ class Service implements LocalControls {
     this.#forwarder = new Forwarder(settings, this.#sockets, warn, { isRecording: record !== undefined });
     this.#journal = new Journal(capacity, hooks.onQuery);
     this.#recorder = record && new Recorder(record.file, warn);
-    this.#notifier = new Notifier(warn);
+    this.#warn = warn;
     this.#dispatcher = new Dispatcher(
       new RuleSet(definitions, this.#ruleOptions),
       this.#forwarder,
@@ -128,7 +129,7 @@ class Service implements LocalControls {
   #notify(hasChanged: (zone: Zone) => boolean): void {
     for (const { zone, action } of this.#closing ? [] : this.#rules.zoned) {
       if (zone && action?.kind === "zone" && action.notify && hasChanged(zone)) {
-        this.#notifier.notify(zone, action.notify, this.#rules.definitions.keys);
+        (this.#notifier ??= new Notifier(this.#warn)).notify(zone, action.notify, this.#rules.definitions.keys);
       }
     }
   }
@@ -194,6 +195,12 @@ class Service implements LocalControls {
       (rule.matchesType(TYPE.A) || rule.matchesType(TYPE.AAAA) || rule.givesAlias);
     const isLocal = this.#forwarder.localZones.some((zone) => isWithin(name, zone));
     return this.#changes.then(() => isLocal || this.#rules.index.first(name, decides) !== undefined);
+  }
+
+  namesLocalhost(): Promise<boolean> {
+    return this.#changes.then(() =>
+      this.#rules.rules.some(({ definition: { match } }) => match.kind === "exact" && match.name === "localhost")
+    );
   }
 
   async history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }> {
@@ -271,7 +278,7 @@ class Service implements LocalControls {
   }
 
   async #shutDown(): Promise<void> {
-    const closing = [this.#listeners.close(), this.#admin?.close(), this.#notifier.close()];
+    const closing = [this.#listeners.close(), this.#admin?.close(), this.#notifier?.close()];
     this.#dispatcher.close();
     this.#forwarder.close();
     this.#audience.close();

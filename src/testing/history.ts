@@ -1,9 +1,9 @@
 /** The history as a test sees it, with messages decoded and filters that may be functions. */
 import { decodePacket } from "../client/packet.ts";
-import { isRegExp } from "../model/pattern.ts";
 import { elapsed } from "../runtime/clock.ts";
 import type { Controls } from "../server/controls.ts";
 import { eventOf, type Exchange } from "../server/history/journal.ts";
+import { isRegExp } from "../text/is_regexp.ts";
 import type { EntryFilter, HistoryEntry } from "./types.ts";
 
 const RECENT_SHOWN = 5;

@@ -10,7 +10,6 @@ import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
 import { ServerError } from "../server/errors.ts";
-import { namesLocalhost } from "../server/history/rule_summary.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
 import { HOST, planOf } from "./options.ts";
@@ -44,15 +43,18 @@ export async function closeAllMocks(): Promise<void> {
 export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
   const thrown: Thrown[] = [];
   const readOptions = { readFile: (path: string) => readFile(path), code: codeAdapter(thrown) };
-  const plan = planOf(options, readOptions);
+  const { addresses: { port, endpoints }, controls, plan } = await start(
+    () => planOf(options, readOptions),
+    {},
+    options.worker,
+  );
   const keyNames = plan.definitions.keys.map(({ name }) => name);
-  const { addresses: { port, endpoints }, controls } = await start(plan, {}, options.worker);
   const address = `${HOST}:${port}`;
   const closing = new AbortController();
   const target: Target = {
     endpoint: { protocol: undefined, ip: HOST, port },
     signal: closing.signal,
-    answersLocalhost: async () => namesLocalhost(await controls.rules()),
+    answersLocalhost: () => controls.namesLocalhost(),
   };
   const holds = new Set<Hold>();
   let warnings = plan.definitions.warnings!;

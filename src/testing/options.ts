@@ -39,16 +39,14 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
   return readValues("mockDns()", readOptions, (reader) => {
     const fields = reader.fields(treeOf({ ...options }) as Mapping, KEYS);
     const file = reader.parsed(fields.file, "file", (path) => definitionsOf(loadRegistry(path)));
-    const { keys, names } = readTsigKeys(reader, fields.keys);
-    const listed = withRuleWarnings({
+    const { keys, names } = fields.keys ? readTsigKeys(reader, fields.keys) : { keys: [], names: [] };
+    const listed = fields.rules && withRuleWarnings({
       format: "registry",
-      rules: fields.rules
-        ? readRules(reader, fields.rules, [...names, ...file?.keys.map(({ name }) => name) ?? []])
-        : [],
+      rules: readRules(reader, fields.rules, [...names, ...file?.keys.map(({ name }) => name) ?? []]),
       keys,
     });
     const rules = [
-      ...listed.rules,
+      ...listed?.rules ?? [],
       ...fields.records ? readRecordsMap(reader, fields.records) : [],
       ...file?.rules ?? [],
     ];
@@ -65,7 +63,7 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
       ttl,
       keys: [...keys, ...file?.keys ?? []],
       seed: file?.seed,
-      warnings: [...reader.warnings.list(), ...listed.warnings!, ...file?.warnings ?? []],
+      warnings: [...reader.warnings.list(), ...listed?.warnings ?? [], ...file?.warnings ?? []],
     };
     return {
       definitions: fields.resolver ? withLeakWarnings(definitions, settings) : definitions,

@@ -8,7 +8,6 @@ import { inOwnNetwork, INSIDE_VARIABLE } from "../../intercept/command/own_netwo
 import { inSharedNetwork } from "../../intercept/command/shared_network.ts";
 import { isName } from "../../intercept/lookup.ts";
 import { DNS_PORT, printEndpoint } from "../../model/endpoint.ts";
-import { namesLocalhost } from "../../server/history/rule_summary.ts";
 import { asUsage, type Command, EXIT, type Invocation, UsageError } from "../command.ts";
 import { DNSMOCK_FLAGS, REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";
 import { selfArguments } from "../daemon/launch.ts";
@@ -48,7 +47,7 @@ function planOf(invocation: Invocation, ports: number[], server: PrivateServer, 
       helper: [process.execPath, ...selfArguments(), "run", "--", "inside"],
     });
   }
-  const answersLocalhost = async (): Promise<boolean> => namesLocalhost(await controls.rules());
+  const answersLocalhost = (): Promise<boolean> => controls.namesLocalhost();
   return inSharedNetwork(invocation.operands, {
     target: { endpoint, answersLocalhost, signal: new AbortController().signal },
     environment,

@@ -2,10 +2,11 @@
 import { ADDRESS_TYPES, parseRcode } from "../../dns/protocol.ts";
 import { type Action, defineRule, type Match, owningAddresses, type RuleDefinition } from "../../model/definitions.ts";
 import { parseMatch } from "../../model/match.ts";
-import { isRegExp, patternOf } from "../../model/pattern.ts";
+import { patternOf } from "../../model/pattern.ts";
 import { prepareName, refuseNonName } from "../../model/template.ts";
 import { keyword } from "../../text/choice.ts";
 import { quote } from "../../text/errors.ts";
+import { isRegExp } from "../../text/is_regexp.ts";
 import type { Reader } from "../tree/reader.ts";
 import { type Mapping, type Tree, valueAt } from "../tree/tree.ts";
 import { readUpstreams } from "./endpoint_list.ts";

@@ -2,8 +2,8 @@
  * The one shape in which rules reach their checks, whether they came as YAML, JSON or values in code.
  * Scalars stay text, so `007` is never 7. `at` is an offset in the source, or -1 for values from code.
  */
-import { isRegExp } from "../../model/pattern.ts";
 import { keyword } from "../../text/choice.ts";
+import { isRegExp } from "../../text/is_regexp.ts";
 import { MAX_YAML_DEPTH } from "../../text/limits.ts";
 
 export interface Scalar {

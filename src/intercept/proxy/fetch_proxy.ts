@@ -8,7 +8,7 @@ import { ProxyServer } from "./proxy_server.ts";
 /** It listens from its first use. */
 export class FetchProxy {
   readonly #current: Current;
-  readonly #password = crypto.randomUUID();
+  #password = "";
   #server: ProxyServer | undefined;
   #client: { close(): void } | undefined;
   /** The user's name in the URL. A client keeps its connections apart by it, so a new one leaves the old ones unused. */
@@ -19,6 +19,8 @@ export class FetchProxy {
   }
 
   url(scheme: "http" | "socks5h"): string {
+    // Not before now, since on Node loading `crypto` would be half of what interception costs a start.
+    this.#password ||= crypto.randomUUID();
     this.#server ??= new ProxyServer(async (wish, opened) => {
       requirePassword(wish, this.#password);
       return { socket: await opened(connectByName(this.#current(), wish.host, wish.port)) };

@@ -36,7 +36,8 @@ export class Forwarder implements Outside {
   readonly localZones: readonly string[];
   readonly warn: Warn;
   readonly lists: UpstreamLists;
-  readonly probes: LoopProbes = new LoopProbes();
+  /** Undefined until a question comes in again while it is in flight. */
+  probes: LoopProbes | undefined;
   /** Undefined while the cache is off. */
   readonly caching: Caching | undefined;
   readonly #resolver: readonly UpstreamSpec[];
@@ -108,7 +109,7 @@ export class Forwarder implements Outside {
       return passenger({ answer: failure(RCODE.SERVFAIL, reason), upstream: undefined });
     }
     let flight = this.#flights.get(key);
-    if (flight) this.probes.watch(flight);
+    if (flight) (this.probes ??= new LoopProbes()).watch(flight);
     else {
       const keep = this.caching?.keeper(key, ask.type);
       const started: Flight = new Flight(ask, upstreams, (landing) => {
@@ -151,7 +152,7 @@ export class Forwarder implements Outside {
   close(): void {
     this.#closed = true;
     this.#ticker?.cancel();
-    this.probes.close();
+    this.probes?.close();
     for (const flight of [...this.#flights.values()]) flight.abort("the server is stopping");
     this.lists.close();
   }

@@ -6,11 +6,12 @@ import { liesWithin } from "../../dns/wire/client_subnet.ts";
 import { defineRule, NOWHERE } from "../../model/definitions.ts";
 import { TRANSPORTS } from "../../model/endpoint.ts";
 import { parseMatch } from "../../model/match.ts";
-import { isRegExp, patternOf } from "../../model/pattern.ts";
+import { patternOf } from "../../model/pattern.ts";
 import type { Transport } from "../../model/rule_types.ts";
 import { CompiledRule } from "../../rules/compiled_rule.ts";
 import { parseChoice } from "../../text/choice.ts";
 import { quote, TextError } from "../../text/errors.ts";
+import { isRegExp } from "../../text/is_regexp.ts";
 import { suggest } from "../../text/suggest.ts";
 import type { QueryEvent } from "./journal.ts";
 

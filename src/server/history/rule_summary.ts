@@ -82,8 +82,3 @@ export function summarize(
     source,
   };
 }
-
-/** Whether a rule names `localhost` itself. A wildcard that matches it does not take it from the system. */
-export function namesLocalhost(rules: readonly RuleSummary[]): boolean {
-  return rules.some(({ match }) => match === "localhost");
-}

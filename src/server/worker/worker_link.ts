@@ -55,12 +55,20 @@ export function serveCaller(port: Port, adminApi: AdminApi): void {
 }
 
 /** The caller's end. `program` calls `serveCaller`. */
-export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: Hooks): Promise<Running> {
+export async function startInWorker(program: WorkerProgram, readPlan: () => Plan, hooks: Hooks): Promise<Running> {
   const callbacks: ((call: Call) => unknown)[] = [];
   const register = (callback: (call: Call) => unknown): number => callbacks.push(callback);
   let end: (error?: Error) => void = () => {};
   const ended = new Promise<Error | undefined>((resolve) => end = resolve);
-  const worker = await startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
+  const booting = startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
+  let plan: Plan;
+  try {
+    plan = readPlan();
+  } catch (error) {
+    await booting.then((worker) => worker.terminate(), () => {});
+    throw error;
+  }
+  const worker = await booting;
   const rpc = new Rpc(worker, (method, args: never[]) => {
     if (method === "callback") return callbacks[args[0] - 1](args[1]);
     if (method === "query") return hooks.onQuery?.(args[0] as QueryEvent);
@@ -75,8 +83,11 @@ export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: H
     unwatchTypes();
     if (!error) remains = await fetchRemains(rpc, plan).catch(() => undefined);
     rpc.break(error ?? new ServerError("The server is closed"));
-    await worker.terminate();
-    if (error) throw error;
+    // After an orderly close the ports are free already, so nobody need wait for the thread's end.
+    const terminated = worker.terminate();
+    if (!error) return;
+    await terminated;
+    throw error;
   });
   closed.catch(() => {});
 
@@ -90,6 +101,8 @@ export async function startInWorker(program: WorkerProgram, plan: Plan, hooks: H
     warnings: remote("warnings"),
     keyNames: remote("keyNames"),
     claims: remote("claims"),
+    namesLocalhost: () =>
+      remains ? Promise.resolve(remains.rules.some(({ match }) => match === "localhost")) : rpc.call("namesLocalhost"),
     history: async (filter) =>
       remains
         ? { ...remains.history, entries: remains.history.entries.filter(compileFilter(filter)) }

@@ -5,9 +5,9 @@ import process from "node:process";
 const { startInWorker } = await import(process.argv[2]);
 const plan = { definitions: { rules: [], keys: [] }, settings: { listen: [{ ip: "127.0.0.1", port: 0 }] } };
 const failed = { name: "ServerError", message: /Worker failed/ };
-await assert.rejects(startInWorker(new URL("absent.mjs", import.meta.url), plan, {}), failed);
+await assert.rejects(startInWorker(new URL("absent.mjs", import.meta.url), () => plan, {}), failed);
 
-const { controls, closed } = await startInWorker(new URL("failing_worker.mjs", import.meta.url), plan, {});
+const { controls, closed } = await startInWorker(new URL("failing_worker.mjs", import.meta.url), () => plan, {});
 await assert.rejects(controls.reset(), /on purpose/);
 await assert.rejects(closed, failed);
 await assert.rejects(controls.close(), failed);
