@@ -111,6 +111,8 @@ test("the Worker survives a bundler, and the package needs no eval", async (defe
   for (
     const [build, runtime, file] of [
       [[...esbuild, "--format=esm", "main.mjs"], ["node"], "a.mjs"],
+      // With conditions of its own, a bundler gets the files that are meant for Node.
+      [[...esbuild, "--format=esm", "--conditions=own", "main.mjs"], ["node"], "d.mjs"],
       [[...esbuild, "--format=cjs", "bundled/main.cjs"], ["node", "--disallow-code-generation-from-strings"], "b.cjs"],
       [["bun", "build", "--compile", "main.mjs"], [], "c"],
     ]
@@ -118,6 +120,54 @@ test("the Worker survives a bundler, and the package needs no eval", async (defe
     await output([...build, `--outfile=${join(elsewhere, file)}`], { cwd });
     assert.equal(await output([...runtime, join(elsewhere, file)], { cwd: elsewhere }), LIBRARY_OUTPUT, file);
   }
+}, ["git"]);
+
+test("a build by Vite takes all that the library loads later", async (defer) => {
+  const [cwd, elsewhere] = [await project(), folder(defer)];
+  writeFileSync(join(cwd, "whole.config.mjs"), "export default { ssr: { noExternal: true } };");
+  await output(["npx", "vite", "build", "-c", "whole.config.mjs", "--ssr", "main.mjs", "--outDir", elsewhere], { cwd });
+  assert.equal(await output(["node", "main.mjs"], { cwd: elsewhere }), LIBRARY_OUTPUT);
+}, ["git"]);
+
+test("once imported, the library needs neither its files nor a readFileSync that works", async (defer) => {
+  const installed = join(await project(), "node_modules/@matchd");
+  const script = `import fs from "node:fs";
+    import { createRequire } from "node:module";
+    const real = fs.readFileSync;
+    const [how, entry] = process.argv.slice(2);
+    if (how === "import") fs.readFileSync = (path, ...rest) => String(path).endsWith(".txt") ? "faked" : real(path, ...rest);
+    const library = how === "import" ? await import(entry) : createRequire(import.meta.url)(entry);
+    fs.rmSync("node_modules", { recursive: true });
+    const rules = [{ match: "/^a/", respond: "10.0.0.1" }];
+    const listen = "127.0.0.1:0";
+    const server = await (library.mockDns?.({ rules }) ?? library.serve({ registry: new library.Registry(rules), listen }));
+    const resolver = new (await import("node:dns/promises")).Resolver();
+    resolver.setServers(["127.0.0.1:" + server.port]);
+    console.log(String(await resolver.resolve4("a.test")));
+    await server.close();`;
+  for (
+    const [runtime, entry] of [["node", "@matchd/core"], ["node", "@matchd/core/testing"], ["bun", "@matchd/core"]]
+  ) {
+    for (const how of ["import", "require"]) {
+      const cwd = folder(defer, { "main.mjs": script });
+      cpSync(installed, join(cwd, "node_modules/@matchd"), { recursive: true });
+      assert.equal(
+        await output([runtime, "main.mjs", how, entry], { cwd }),
+        "10.0.0.1\n",
+        `${runtime} ${how} ${entry}`,
+      );
+    }
+  }
+}, ["git"]);
+
+test("a library whose file of texts is another version's does not use it", async (defer) => {
+  const cwd = folder(defer, {
+    "main.cjs": 'console.log(require("@matchd/core").Registry.parse("rules: []") !== null)',
+  });
+  cpSync(join(await project(), "node_modules/@matchd"), join(cwd, "node_modules/@matchd"), { recursive: true });
+  const file = join(cwd, "node_modules/@matchd/core/dist/node/core_texts.txt");
+  writeFileSync(file, "matchd 0".padEnd(readFileSync(file).length + 1));
+  assert.equal(await output(["node", "main.cjs"], { cwd }), "true\n");
 }, ["git"]);
 
 for (const version of SUPPORTED) {

@@ -43,6 +43,7 @@ export async function timings({ rounds }) {
       mock: reported("mock.mjs"),
       import: reported("import.mjs"),
       importWorker: reported("import.mjs", "worker"),
+      used: reported("import.mjs", "used"),
       nock: reported("import.mjs", "nock"),
       fetch: reported("fetch.mjs"),
       run: () =>
@@ -76,6 +77,7 @@ export async function timings({ rounds }) {
     row("Import, to the first mock closed, ms", "", 0, (of) => of("import")),
     row("The same / importing nock", "0.6", 2, (of) => of("import") / of("nock")),
     row("The same with a Worker / importing nock", "1.5", 2, (of) => of("importWorker") / of("nock")),
+    row("With no Worker, but a look-up and verify(), ms", "", 0, (of) => of("used")),
     row("A fetch through the mock, ms", "", 2, (of) => of("fetch")),
     row("The same / to the bare address", "1.5", 2, (of) => of("fetch", "ratio")),
     row("Start to first answer, ms over an empty script", "150", 0, (of) => of("start") - of("empty")),

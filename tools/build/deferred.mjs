@@ -25,7 +25,7 @@ export function partition(modules, { roots, isDeferred, loaded = [] }) {
 /**
  * `roots` and what they import are bundled as code, except for what `isDeferred` and what lies only behind that. The
  * runtime's own modules and the libraries are always deferred. `loaded` are the modules that the program may `load()`.
- * It must import "deferred:all" first. The texts that are `given` are left out, and found in the variable `givenTexts`.
+ * It must import "deferred:all" first. The texts that are `given` are left out, and must be passed to `useTexts()`.
  */
 export function deferred(modules, { roots, isDeferred, loaded = [], given = [] }) {
   const { all, code, texts } = partition(modules, { roots, isDeferred, loaded });
@@ -43,7 +43,8 @@ export function deferred(modules, { roots, isDeferred, loaded = [], given = [] }
     if (part === "texts") {
       const own = texts.filter((name) => !given.includes(name));
       const entries = own.map((name) => `"${name}": ${JSON.stringify(modules.get(name).text)}`);
-      return registering(given.length > 0 ? ["...givenTexts", ...entries] : entries);
+      // The calls of standIn are put in later, so until then something else has to keep it in the bundle.
+      return `import { standIn } from "${LOADER}"; ${registering([...entries, "standIn"])}`;
     }
     const { exports } = modules.get(part);
     return `import { ${exports} } from "./${part}"; ${registering(`"${part}": () => ({ ${exports} })`)}`;
@@ -59,12 +60,15 @@ export function deferred(modules, { roots, isDeferred, loaded = [], given = [] }
         const path = nameOf(args);
         // For a dynamic import, esbuild would wrap each module behind it in a function, which is then parsed twice.
         const isLater = path.startsWith("node:") || texts.includes(path) || args.kind === "dynamic-import";
-        return isLater ? { path, namespace: "later", sideEffects: false } : null;
+        return isLater ? { path: `later:${path}`, external: true, sideEffects: false } : null;
       });
-      build.onLoad(
-        { filter: /./, namespace: "later" },
-        ({ path }) => source(`import { standIn } from "${LOADER}"; module.exports = standIn("${path}");`),
-      );
     },
   };
+}
+
+/** Finishes a CommonJS bundle that the plugin made. esbuild's wrappers for the same would take Bun a tenth of the import. */
+export function withStandIns(text) {
+  if (!text.includes("function standIn(")) throw new Error("The loader's standIn has been renamed or left out");
+  return text.replace(/\brequire\("later:/g, 'standIn("')
+    .replace(/\bimport\("later:([^"]+)"\)/g, 'Promise.resolve(standIn("$1"))');
 }

@@ -1,20 +1,16 @@
 // This file is bundled into the packages. It loads a deferred module when one of its members is first used.
 import { builtin } from "../../src/runtime/builtin.ts";
 import { requireSupportedRuntime } from "../../src/runtime/versions.ts";
+import { textOf } from "./texts.mjs";
 
 requireSupportedRuntime();
 
-/** By name: the text of a CommonJS module, or a function that gives the exports of one that is bundled as code. */
+/** What the program itself holds, by name: the text of a CommonJS module, or a function that gives its exports. */
 const modules = {};
 const loaded = new Map();
 
 export function register(table) {
   Object.assign(modules, table);
-}
-
-/** The modules that are text, for a Worker to use as well. */
-export function texts() {
-  return Object.fromEntries(Object.entries(modules).filter(([, source]) => typeof source === "string"));
 }
 
 function compile(name, parameters, text) {
@@ -28,8 +24,8 @@ function compile(name, parameters, text) {
 }
 
 function evaluate(name) {
-  const source = modules[name];
-  if (source === undefined) return builtin(name);
+  if (name.startsWith("node:") || name === "buffer") return builtin(name);
+  const source = modules[name] ?? textOf(name);
   if (typeof source === "function") return source();
   const module = { exports: {} };
   compile(name, ["module", "exports", "require", "webApis"], source)(module, module.exports, standIn, webApis);
