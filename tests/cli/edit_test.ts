@@ -165,6 +165,15 @@ test("a second add replaces the values of its type, and remove with a type takes
         '- match: a.test # mine\n  respond: [10.0.0.1, "::1", 10.0.0.3]',
         '- match: a.test # mine\n  respond: [10.0.0.2, "::1"]',
       ],
+      ...[
+        "- { match: a.test, respond: { ip: 10.0.0.1, ttl: 300 } }",
+        "- match: a.test\n  respond:\n    - ttl: 5m # slow\n      resource_class: A\n      data: 10.0.0.1\n    - '::1'",
+        "records:\n  a.test: { a: { ttl: 300, ip: 10.0.0.1 } }",
+      ].map((text) => [text, text.replace("10.0.0.1", "10.0.0.2")]),
+      [
+        "- { match: c.test, fail: 2 }\n- { match: a.test, respond: { ip: 10.0.0.1, name: b.test } }",
+        "- { match: c.test, fail: 2 }\n- { match: a.test, resource_class: [A, AAAA], respond: [10.0.0.2] }",
+      ],
       ["records:\n  a.test: { a: 10.0.0.1, txt: hi }", "records:\n  a.test: { a: 10.0.0.2, txt: hi }"],
       [
         "- { match: a.test, respond: '::1' }",

@@ -57,6 +57,14 @@ function indexOfKey(tree: Tree, key: string): number {
   return tree.kind === "map" ? tree.pairs.findLastIndex((pair) => keyword(pair.key.text) === key) : -1;
 }
 
+/** Where a new value can go: in the place of a bare one, or of an address that has only a TTL or its type beside it. */
+function slotOf({ path, tree, type }: Response): Path | undefined {
+  if (tree.kind === "scalar") return path;
+  const isAddress = tree.kind === "map" && ADDRESS_TYPES.includes(type) &&
+    tree.pairs.every(({ key }) => ["ip", "data", "ttl", "resource_class"].includes(keyword(key.text)));
+  return isAddress ? [...path, Math.max(indexOfKey(tree, "ip"), indexOfKey(tree, "data"))] : undefined;
+}
+
 function isAt(a: Place, b: Place): boolean {
   return a.line === b.line && a.column === b.column;
 }
@@ -196,8 +204,8 @@ export class RegistryEdit {
     const [first] = this.#written((rule) => wouldHide(rule, match, [type]));
     const responses = first && isPlainFor(match, first.rule) ? this.#responses(first) : undefined;
     const own = responses?.filter((response) => response.type === type) ?? [];
-    if (!responses?.length || own.some(({ tree }) => tree.kind !== "scalar")) return undefined;
-    if (own.length > 0) return this.#withoutValues(own.slice(1)).replace(own[0].path, value);
+    if (!responses?.length || !own.every(slotOf)) return undefined;
+    if (own.length > 0) return this.#withoutValues(own.slice(1)).replace(slotOf(own[0])!, value);
     const listPath = responses[0].path.slice(0, -1);
     const isListOfAddresses = this.#editor.nodeAt(listPath).kind === "list" &&
       first.rule.types!.length === 2 && ADDRESS_TYPES.every((type) => first.rule.types!.includes(type));
