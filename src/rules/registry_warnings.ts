@@ -136,6 +136,15 @@ function warnIfHidden(rule: CompiledRule, earlier: EarlierRules, warnings: Warni
   return isWhole;
 }
 
+/** The names that more than one rule is for. A rule for any other name alone hides nothing. */
+function repeatedNames({ rules }: Definitions): Set<string> {
+  const [seen, repeated] = [new Set<string>(), new Set<string>()];
+  for (const { match } of rules) {
+    if (match.kind === "exact" && seen.size === seen.add(match.name).size) repeated.add(match.name);
+  }
+  return repeated;
+}
+
 /**
  * Adds the warnings that take more than one value to see. It is for the rules of one file, since to override
  * another file's rules is what a second file is for.
@@ -143,10 +152,15 @@ function warnIfHidden(rule: CompiledRule, earlier: EarlierRules, warnings: Warni
 export function withRuleWarnings(definitions: Definitions): Definitions {
   // The rules of other formats are made by matchd, and their order is not the user's to change.
   if (definitions.format !== "registry") return definitions;
-  const [warnings, earlier] = [new Warnings(), new EarlierRules()];
+  const [warnings, earlier, repeated] = [new Warnings(), new EarlierRules(), repeatedNames(definitions)];
+  let hasWiderRule = false;
   definitions.rules.forEach((definition, order) => {
+    const { match } = definition;
+    const isAlone = match.kind === "exact" && !repeated.has(match.name);
+    if (isAlone && !hasWiderRule) return;
+    hasWiderRule ||= match.kind !== "exact";
     const rule = new CompiledRule(definition, order + 1, order);
-    if (!warnIfHidden(rule, earlier, warnings) && isUnconditional(rule)) earlier.add(rule);
+    if (!warnIfHidden(rule, earlier, warnings) && !isAlone && isUnconditional(rule)) earlier.add(rule);
     if (canBeSlow(rule)) {
       warnings.add(
         definition,

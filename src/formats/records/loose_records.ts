@@ -1,6 +1,6 @@
 /** Records that are no zone, turned into rules. */
 import { labelsOf, parentOf } from "../../dns/name.ts";
-import { recordIdentity } from "../../dns/records/record.ts";
+import { withoutRepeats } from "../../dns/records/record.ts";
 import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
 import { defineRule, type Match, type RecordDefinition, type RuleDefinition } from "../../model/definitions.ts";
 
@@ -10,16 +10,20 @@ export function matchOfOwner(name: string): Exclude<Match, { kind: "pattern" }> 
 
 /** One rule for each owner. */
 export function rulesOfRecords(placed: readonly PlacedRecord[]): RuleDefinition[] {
-  const owners = new Map<string, { first: PlacedRecord; records: RecordDefinition[] }>();
-  const seen = new Set<string>();
+  const owners = new Map<string, PlacedRecord[]>();
   for (const item of placed) {
-    const { name, type, class: klass, ttl, data } = item.record;
-    if (seen.size === seen.add(recordIdentity(item.record)).size) continue;
-    const owner = owners.get(name.toLowerCase()) ?? { first: item, records: [] };
-    owner.records.push({ type, class: klass, ttl, data, askedAs: type });
-    owners.set(name.toLowerCase(), owner);
+    const name = item.record.name.toLowerCase();
+    const owned = owners.get(name);
+    if (owned) owned.push(item);
+    else owners.set(name, [item]);
   }
-  const rules = Array.from(owners, ([name, { first, records }]) => {
+  const rules = Array.from(owners, ([name, owned]) => {
+    const [first] = owned;
+    // Nearly every owner in a long list has one record, and the look for repeats would be a third of the load.
+    const distinct = owned.length === 1 ? [first.record] : withoutRepeats(owned.map(({ record }) => record));
+    const records = distinct.map(({ type, class: klass, ttl, data }): RecordDefinition => (
+      { type, class: klass, ttl, data, askedAs: type }
+    ));
     const match = matchOfOwner(name);
     const types = [...new Set(records.map(({ type }) => type))];
     return defineRule(first.source.place(first.at), match, types, { kind: "respond", records });
