@@ -1,5 +1,5 @@
 /** The npm package inside a project that has its own test runners, compiler and bundler. */
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
@@ -39,7 +39,10 @@ let installing;
 function project() {
   return installing ??= (async () => {
     const defer = (cleanup) => cleanups.push(cleanup);
-    const cwd = folder(defer, { "main.mjs": libraryScript() });
+    const cwd = folder(defer, {
+      "main.mjs": libraryScript(),
+      "main.cjs": `(async () => {${libraryScript().replace(/import (.*) from (.*);/g, "const $1 = require($2);")}})();`,
+    });
     cpSync(join(ROOT, "packaging/project"), cwd, { recursive: true });
     cpSync(await tarball(defer), join(cwd, "matchd.tgz"));
     await output(["npm", "install", "--ignore-scripts", "./matchd.tgz"], { cwd, ...SLOW });
@@ -102,18 +105,13 @@ test("publint and attw find nothing in the tarball", async () => {
 
 test("the Worker survives a bundler, and the package needs no eval", async (defer) => {
   const [cwd, elsewhere] = [await project(), folder(defer)];
-  mkdirSync(join(cwd, "bundled"));
-  writeFileSync(
-    join(cwd, "bundled/main.cjs"),
-    `(async () => {${libraryScript().replace(/import (.*) from (.*);/g, "const $1 = require($2);")}})();`,
-  );
   const esbuild = [join(ROOT, "node_modules/.bin/esbuild"), "--bundle", "--minify", "--platform=node"];
   for (
     const [build, runtime, file] of [
       [[...esbuild, "--format=esm", "main.mjs"], ["node"], "a.mjs"],
       // With conditions of its own, a bundler gets the files that are meant for Node.
       [[...esbuild, "--format=esm", "--conditions=own", "main.mjs"], ["node"], "d.mjs"],
-      [[...esbuild, "--format=cjs", "bundled/main.cjs"], ["node", "--disallow-code-generation-from-strings"], "b.cjs"],
+      [[...esbuild, "--format=cjs", "main.cjs"], ["node", "--disallow-code-generation-from-strings"], "b.cjs"],
       [["bun", "build", "--compile", "main.mjs"], [], "c"],
     ]
   ) {
@@ -128,6 +126,18 @@ test("a build by Vite takes all that the library loads later", async (defer) => 
   await output(["npx", "vite", "build", "-c", "whole.config.mjs", "--ssr", "main.mjs", "--outDir", elsewhere], { cwd });
   assert.equal(await output(["node", "main.mjs"], { cwd: elsewhere }), LIBRARY_OUTPUT);
 }, ["git"]);
+
+for (const tool of ["webpack", "webpack with conditions of its own", "Rollup", "Vercel's file tracer"]) {
+  test(`${tool} takes all that the library loads later, from a module and from CommonJS`, async (defer) => {
+    for (const file of ["main.mjs", "main.cjs"]) {
+      const elsewhere = folder(defer);
+      await output(["node", "deploy.mjs", tool, file, elsewhere], { cwd: await project(), ...SLOW });
+      for (const runtime of ["node", "bun"]) {
+        assert.equal(await output([runtime, file], { cwd: elsewhere }), LIBRARY_OUTPUT, `${runtime} ${file}`);
+      }
+    }
+  }, ["git"]);
+}
 
 test("once imported, the library needs neither its files nor a readFileSync that works", async (defer) => {
   const installed = join(await project(), "node_modules/@matchd");
@@ -160,14 +170,20 @@ test("once imported, the library needs neither its files nor a readFileSync that
   }
 }, ["git"]);
 
-test("a library whose file of texts is another version's does not use it", async (defer) => {
-  const cwd = folder(defer, {
-    "main.cjs": 'console.log(require("@matchd/core").Registry.parse("rules: []") !== null)',
-  });
-  cpSync(join(await project(), "node_modules/@matchd"), join(cwd, "node_modules/@matchd"), { recursive: true });
-  const file = join(cwd, "node_modules/@matchd/core/dist/node/core_texts.txt");
-  writeFileSync(file, "matchd 0".padEnd(readFileSync(file).length + 1));
-  assert.equal(await output(["node", "main.cjs"], { cwd }), "true\n");
+test("the library does without a file of texts that is another version's, or is missing", async (defer) => {
+  const cwd = folder(defer);
+  for (const path of ["main.mjs", "main.cjs", "node_modules/@matchd"]) {
+    cpSync(join(await project(), path), join(cwd, path), { recursive: true });
+  }
+  const texts = join(cwd, "node_modules/@matchd/core/dist/node/core_texts.txt");
+  for (
+    const spoil of [() => writeFileSync(texts, "matchd 0".padEnd(readFileSync(texts).length)), () => rmSync(texts)]
+  ) {
+    spoil();
+    for (const command of ["node main.mjs", "node main.cjs", "bun main.mjs", "bun main.cjs"]) {
+      assert.equal(await output(command.split(" "), { cwd }), LIBRARY_OUTPUT, command);
+    }
+  }
 }, ["git"]);
 
 for (const version of SUPPORTED) {

@@ -11,7 +11,7 @@ interface Script {
 }
 
 /** A module, or a script. The thread boots while that is being read. */
-export type WorkerProgram = URL | (() => Promise<Script>);
+export type WorkerProgram = URL | (() => Script);
 
 export interface Port {
   post(message: unknown): void;
@@ -88,12 +88,15 @@ function startWebWorker(url: URL | undefined, onFailure: OnFailure): WorkerPort 
 }
 
 /** `onFailure` is called when the Worker cannot load, throws, or ends by itself. */
-export async function startWorker(program: WorkerProgram, onFailure: OnFailure): Promise<WorkerPort> {
+export function startWorker(program: WorkerProgram, onFailure: OnFailure): WorkerPort {
   const start = RUNTIME === "node" ? startNodeWorker : startWebWorker;
   if (typeof program !== "function") return start(program, onFailure);
   const worker = start(undefined, onFailure);
-  await program().then((script) => worker.post(RUNTIME === "node" ? withCode(script) : script))
-    .catch((error) => onFailure(messageOf(error)));
+  try {
+    worker.post(RUNTIME === "node" ? withCode(program()) : program());
+  } catch (error) {
+    onFailure(messageOf(error));
+  }
   return worker;
 }
 

@@ -5,7 +5,7 @@ import { build } from "esbuild";
 import { partition } from "./deferred.mjs";
 import { commandStarter, selfTypes, writeLibraryEntries } from "./entries.mjs";
 import { COMMON, globalProcess, library, ownModules } from "./modules.mjs";
-import { FOR_BUN, program } from "./program.mjs";
+import { program } from "./program.mjs";
 import { isAtHand, SELDOM_NEEDED } from "./seldom_needed.mjs";
 
 const TEXTS = "./tools/build/texts.mjs";
@@ -29,17 +29,12 @@ function leftOut(filter) {
   return { name: "external", setup: (build) => build.onResolve({ filter }, ({ path }) => ({ path, external: true })) };
 }
 
-/** The Worker's program travels as text, so that no bundler, compiler or registry can leave it behind. */
-function workerFrom(file) {
-  return [
-    replacing(
-      /worker_program\.ts$/,
-      `import { allTexts } from "../../../${TEXTS}";
-      export const workerProgram = () => async () => ({ text: (await import("./${file}")).default, given: allTexts() });`,
-    ),
-    leftOut(/^\.\/worker\.c?js$/),
-  ];
-}
+/** The Worker's program travels among the texts, so that no bundler, compiler or registry can leave it behind. */
+const withWorker = replacing(
+  /worker_program\.ts$/,
+  `import { allTexts, textOf } from "../../../${TEXTS}";
+  export const workerProgram = () => () => ({ text: textOf("worker"), given: allTexts() });`,
+);
 
 /** Gives the paths of the libraries' files that went in. */
 export async function writeBundles({ main, ...libraries }) {
@@ -57,13 +52,12 @@ export async function writeBundles({ main, ...libraries }) {
     isDeferred: SELDOM_NEEDED.library,
     loaded: Object.values(libraries).map((source) => `${source}.ts`),
   }, isAtHand);
-  const worker = JSON.stringify(
-    await bundle('import "./tools/build/given_texts.mjs"; import "deferred:all"; import "./src/worker.ts";', {
+  const worker = await bundle(
+    'import "./tools/build/given_texts.mjs"; import "deferred:all"; import "./src/worker.ts";',
+    {
       parts: { roots: ["src/worker.ts"], isDeferred: SELDOM_NEEDED.worker, given: parts.given },
-    }),
+    },
   );
-  writeFileSync("dist/worker.js", `${FOR_BUN}\nexport default ${worker};\n`);
-  writeFileSync("dist/worker.cjs", `module.exports = ${worker};\n`);
 
   // One file holds all three, so that they share their classes.
   const start = `import "deferred:all"; import { readTexts, useTexts } from "${TEXTS}";`;
@@ -72,11 +66,11 @@ export async function writeBundles({ main, ...libraries }) {
       isModule: extension === "js",
       exported: ["load", "readTexts", "useTexts"],
       parts,
-      plugins: workerFrom(`worker.${extension}`),
+      plugins: [withWorker],
     });
     writeFileSync(`dist/core.${extension}`, core);
   }
-  writeLibraryEntries(libraries, modules, table);
+  writeLibraryEntries(libraries, modules, [...table, ["worker", worker]]);
 
   // On a runtime that is too old it does nothing, and HTTP clients may still follow the proxy variables.
   const preload = `try {(() => {${await bundle('import "deferred:all"; import "./tools/build/preload.mjs";', {

@@ -4,6 +4,10 @@ import { createHash } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { FOR_BUN } from "./program.mjs";
 
+/** Bundlers and file tracers follow the first branch. A tracer leaves the file a module, which has no `require`. */
+const REQUIRE_IN_MODULE = `(typeof require === "function" ? require("../core_texts.cjs")
+  : process.getBuiltinModule("node:module").createRequire(import.meta.url)("../core_texts.cjs"))`;
+
 function asciiLiteral(text) {
   const escaped = (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return JSON.stringify(text).replace(/[^\0-\x7f]/g, escaped);
@@ -38,8 +42,8 @@ export function writeLibraryEntries(libraries, modules, table) {
     const exporting = `export const { ${members.join(", ")} } = ${loading};\n`;
     // They are read at once, before a test can fake the file system or an upgrade replace the file. On Bun that would
     // load node:fs, which a plain mock never needs.
-    const reading = (path, up) =>
-      `const read = () => readTexts(() => ${path}, ${checks}) ?? require("${up}/core_texts.cjs");
+    const reading = (path, otherwise) =>
+      `const read = () => readTexts(() => ${path}, ${checks}) ?? ${otherwise};
 useTexts(${name === "testing" ? "globalThis.Bun ? read : " : ""}read());\n`;
     writeFileSync(
       `dist/${name}.js`,
@@ -50,12 +54,12 @@ useTexts(texts);\n${exporting}`,
     writeFileSync(
       `dist/node/${name}.js`,
       `${FOR_BUN}\nimport { load, readTexts, useTexts } from "../core.js";
-${reading('new URL("./core_texts.txt", import.meta.url)', "..")}${exporting}`,
+${reading('new URL("./core_texts.txt", import.meta.url)', REQUIRE_IN_MODULE)}${exporting}`,
     );
     writeFileSync(
       `dist/${name}.cjs`,
       `const { load, readTexts, useTexts } = require("./core.cjs");
-${reading("`${__dirname}/node/core_texts.txt`", ".")}const entry = ${loading};
+${reading("`${__dirname}/node/core_texts.txt`", 'require("./core_texts.cjs")')}const entry = ${loading};
 ${members.map((member) => `exports.${member} = entry.${member};\n`).join("")}`,
     );
   }

@@ -17,6 +17,11 @@ function asModule(script) {
   return script.replace(/module\.exports=(\{[^{}]*\});\s*$/, toExport);
 }
 
+/** esbuild continues a long string on the next line, and Rollup's CommonJS plugin would indent that into the string. */
+function withWholeStrings(script) {
+  return script.replace(/\\[^]/g, (escape) => escape === "\\\n" ? "" : escape);
+}
+
 /** `exported` are names that `source` imports. `parts` says what is deferred. */
 export async function program(modules, source, { isModule = false, exported, parts, plugins = [] }) {
   const { outputFiles: [output] } = await build({
@@ -36,5 +41,5 @@ export async function program(modules, source, { isModule = false, exported, par
   });
   const foreign = /.{0,40}[^\0-\x7f]/.exec(code);
   if (foreign) throw new Error(`A regular expression is not ASCII, so write it with \\u escapes: ${foreign}`);
-  return code;
+  return withWholeStrings(code);
 }

@@ -60,15 +60,14 @@ export async function startInWorker(program: WorkerProgram, readPlan: () => Plan
   const register = (callback: (call: Call) => unknown): number => callbacks.push(callback);
   let end: (error?: Error) => void = () => {};
   const ended = new Promise<Error | undefined>((resolve) => end = resolve);
-  const booting = startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
+  const worker = startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
   let plan: Plan;
   try {
     plan = readPlan();
   } catch (error) {
-    await booting.then((worker) => worker.terminate(), () => {});
+    await worker.terminate();
     throw error;
   }
-  const worker = await booting;
   const rpc = new Rpc(worker, (method, args: never[]) => {
     if (method === "callback") return callbacks[args[0] - 1](args[1]);
     if (method === "query") return hooks.onQuery?.(args[0] as QueryEvent);

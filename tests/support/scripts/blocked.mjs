@@ -17,5 +17,7 @@ assert.equal(dig("+tcp", "shop.test"), "10.0.0.1\n");
 assert.deepEqual(await dns.resolver().resolve4("code.test"), ["10.0.0.2"]);
 assert.equal((await dns.history({ name: "shop.test" })).length, 2);
 await assert.rejects(mockDns({ worker: true, port: dns.port }), { name: "ServerError", message: /the port is taken/ });
+// The Worker is already booting when the options are read, and must not keep this process alive.
+await assert.rejects(mockDns({ worker: true, recrods: {} }), { name: "DefinitionError", message: /"records"/ });
 await dns.close();
 console.log("done");
