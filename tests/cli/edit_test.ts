@@ -192,6 +192,24 @@ test("a second add replaces the values of its type, and remove with a type takes
   assert.equal(String(remove(add(conditional, "a.test", "10.0.0.2"), "a.test")), conditional);
 });
 
+test("a list of dashes stays one when its only rule is replaced, and an empty JSON file stays JSON", () => {
+  for (
+    const [head, end] of [["# mine\n", "\n"], ["---\n", ""], ["", "\n"], ["", ""], ["# mine\n\n", "\n\n# end\n...\n"]]
+  ) {
+    const before = `${head}- match: a.test\n  respond: 10.0.0.1${end}`;
+    assert.equal(String(remove(before, "a.test")), `${head}[]${end}`);
+    assert.equal(String(remove(add(`${head}[]${end}`, "a.test", "10.0.0.1"), "a.test")), `${head}[]${end}`);
+    const alias = add(before, "a.test", "b.example");
+    assert.ok(String(alias).startsWith(`${head}- match: a.test\n  resource_class:`), String(alias));
+    assert.deepEqual(answer(alias, "a.test", "CNAME"), ["b.example"]);
+  }
+  for (const empty of ["[]\n\n", "# mine\n\r\n[]"]) {
+    assert.equal(String(remove(add(add(empty, "a.test", "hi", "TXT"), "a.test", "10.0.0.1"), "a.test")), empty);
+  }
+  const { bytes } = RegistryEdit.of("r.json", Buffer.from("[]\n")).add(parseAddition("a.test", "10.0.0.1"));
+  assert.equal(JSON.parse(Buffer.from(bytes))[0].match, "a.test");
+});
+
 test("an added name leaves no type by which a client would go elsewhere", () => {
   const reply = (content, name, type) => Registry.parse(content).answer(question(name, type), { transport: "tcp" });
   for (

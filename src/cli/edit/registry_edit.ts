@@ -190,12 +190,13 @@ export class RegistryEdit {
 
   /** Gives itself if there was nothing to remove. */
   remove({ match, type, place }: Removal): RegistryEdit {
-    const [first] = this.#written((rule) =>
+    // The last goes first, which undoes a run of additions byte for byte.
+    const found = this.#written((rule) =>
       isSameMatch(rule.match, match) && (place ? isAt(rule, place) : isPlainFor(match, rule)) &&
       (type === undefined || recordsOf(rule).some((record) => record.type === type))
-    );
-    if (!first) return this;
-    const next = this.#without(first, type);
+    ).at(place ? 0 : -1);
+    if (!found) return this;
+    const next = this.#without(found, type);
     return place ? next : next.remove({ match, type });
   }
 

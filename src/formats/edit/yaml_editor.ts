@@ -18,6 +18,7 @@ export type Path = readonly number[];
 type Child = readonly [string | undefined, Tree];
 
 const INDENT = 2;
+const EMPTY = "[]";
 
 function childrenOf(tree: Tree): Child[] {
   if (tree.kind === "list") return tree.items.map((item) => [undefined, item]);
@@ -73,6 +74,12 @@ export class YamlEditor {
     return /^\s*(\[\s*)*(\{\s*"|\])/.test(this.source.text);
   }
 
+  /** Whether it is as `remove` leaves a list of dashes. Only the file's name tells that from JSON. */
+  get #isEmptiedYaml(): boolean {
+    const { layout, source: { file, text }, tree: { at } } = this;
+    return /\.ya?ml$/i.test(file) && text.slice(layout.lineStart(at), layout.lineEnd(at)) === EMPTY;
+  }
+
   nodeAt(path: Path): Tree {
     return path.reduce((tree, index) => childrenOf(tree)[index][1], this.tree);
   }
@@ -116,6 +123,9 @@ export class YamlEditor {
       return insertion(layout.lineEnd(end), indented(this.#itemLines(value), layout.column(start) + INDENT));
     }
     const [list, entries] = this.#collectionAt(path);
+    if (this.#isEmptiedYaml) {
+      return [{ from: list.at, to: list.at + EMPTY.length, text: this.#itemLines(value).join("\n") }];
+    }
     if (layout.isFlow(list)) return insertInFlow(layout, list, index, printValue(value, this.#isJson));
     const { start, end } = entries[index] ?? entries.at(-1);
     return insertInBlock(layout, list, index, this.#itemLines(value, layout.text.slice(start, end)));
@@ -138,20 +148,28 @@ export class YamlEditor {
     );
   }
 
+  /** A file with nothing in it would not load, so an empty list takes the place of its only entry. */
+  #emptying(entry: Span, keepsComments: boolean): Splice[] {
+    const { layout } = this;
+    const lines = { start: entry.start, end: layout.lineEnd(entry.end) };
+    if (layout.commentsIn(lines).length === 0) return [{ from: lines.start, to: lines.end, text: EMPTY }];
+    const end = layout.text.length;
+    const text = layout.text.endsWith("\n") ? `${EMPTY}\n` : `\n${EMPTY}`;
+    return [...removeFromBlock(layout, entry, keepsComments), { from: end, to: end, text }];
+  }
+
   /** Takes out an item, or a key with its value. Comments within it stay, unless `keepsComments` is false. */
   remove(path: Path, keepsComments = true): YamlEditor {
     const { layout } = this;
     const [parent, index] = [path.slice(0, -1), path.at(-1)!];
     const [collection, entries] = this.#collectionAt(parent);
     const isFlow = layout.isFlow(collection);
+    const isOnlyEntry = !isFlow && parent.length === 0 && entries.length === 1;
     const splices = isFlow
       ? removeFromFlow(layout, collection, index)
+      : isOnlyEntry
+      ? this.#emptying(entries[0], keepsComments)
       : removeFromBlock(layout, entries[index], keepsComments);
-    // A file with nothing in it would not load.
-    if (!isFlow && parent.length === 0 && entries.length === 1) {
-      const end = layout.text.length;
-      splices.push({ from: end, to: end, text: layout.text.endsWith("\n") ? "[]\n" : "\n[]" });
-    }
     return this.#apply(splices, parent, (children) => children.toSpliced(index, 1));
   }
 
