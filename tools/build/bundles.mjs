@@ -73,12 +73,15 @@ export async function writeBundles({ main, ...libraries }) {
   writeLibraryEntries(libraries, modules, [...table, ["worker", worker]]);
 
   // On a runtime that is too old it does nothing, and HTTP clients may still follow the proxy variables.
-  const preload = `try {(() => {${await bundle('import "deferred:all"; import "./tools/build/preload.mjs";', {
-    parts: {
-      roots: ["src/intercept/interception.ts", "src/intercept/command/preload.ts"],
-      isDeferred: SELDOM_NEEDED.preload,
+  const preload = `try {(() => {${await bundle(
+    'import "deferred:all"; import "./src/intercept/command/preload_entry.ts";',
+    {
+      parts: {
+        roots: ["src/intercept/interception.ts", "src/intercept/command/preload.ts"],
+        isDeferred: SELDOM_NEEDED.preload,
+      },
     },
-  })}})()} catch {}\n`;
+  )}})()} catch {}\n`;
   writeFileSync("dist/preload.txt", preload);
   const withPreload = replacing(
     /preload_program\.ts$/,

@@ -27,7 +27,10 @@ export async function inSharedNetwork(command: readonly string[], options: Share
     leavesFetch: outer.isAny,
   };
   const preload = join(scratch, "preload.cjs");
-  writeFileSync(preload, `const SETTINGS = ${JSON.stringify(settings)};\n${preloadProgram()}`);
+  writeFileSync(
+    preload,
+    `globalThis[Symbol.for("matchd.preload")] = ${JSON.stringify(settings)};\n${preloadProgram()}`,
+  );
   const proxy = startCommandProxy(target, outer, isOurs);
   const direct = `${settings.answersLocalhost ? "" : "localhost,"}127.0.0.1,::1`;
   const variables = Object.entries({ http_proxy: proxy.url, https_proxy: proxy.url, no_proxy: direct });
