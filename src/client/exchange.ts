@@ -10,6 +10,7 @@ import {
   RCODE,
   RCODE_MASK,
 } from "../dns/protocol.ts";
+import { aged } from "../dns/wire/age.ts";
 import { Deframer, frame } from "../dns/wire/framing.ts";
 import { type Question, readQuestion, tryReadMessage } from "../dns/wire/message.ts";
 import { WireError } from "../dns/wire/wire_error.ts";
@@ -105,7 +106,8 @@ async function postOnce(destination: Destination, request: Uint8Array, signal: A
   signal.throwIfAborted();
   signal.addEventListener("abort", end);
   try {
-    return await (await connectHttps(httpsTarget(destination), ending.signal)).post(request).reply;
+    const { body, age } = await (await connectHttps(httpsTarget(destination), ending.signal)).post(request).reply;
+    return aged(body, age);
   } finally {
     signal.removeEventListener("abort", end);
     end();

@@ -1,5 +1,5 @@
 /** A connection to an HTTPS server that takes many posts. It speaks HTTP/2 where it can, as some servers do nothing else. */
-import type { ClientRequest } from "node:http";
+import type { ClientRequest, IncomingHttpHeaders } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { hostAndPort } from "../dns/address.ts";
@@ -15,8 +15,14 @@ export interface HttpsTarget extends ConnectOptions {
   readonly maxReply: number;
 }
 
+export interface HttpsReply {
+  readonly body: Uint8Array;
+  /** For how many seconds HTTP caches have held it. */
+  readonly age: number;
+}
+
 export interface Posted {
-  readonly reply: Promise<Uint8Array>;
+  readonly reply: Promise<HttpsReply>;
   cancel(): void;
 }
 
@@ -29,11 +35,17 @@ export interface HttpsConnection {
 /** HTTP/1.1 carries one request at a time, so it needs more. Further requests wait for one. */
 const MAX_HTTP1_SOCKETS = 32;
 
-async function replyIn(status: number, body: NodeJS.EventEmitter, { maxReply }: HttpsTarget): Promise<Uint8Array> {
-  const reply = await readBody(body, maxReply);
+async function replyIn(
+  status: number,
+  { age = "" }: IncomingHttpHeaders,
+  stream: NodeJS.EventEmitter,
+  { maxReply }: HttpsTarget,
+): Promise<HttpsReply> {
+  const body = await readBody(stream, maxReply);
   if (status !== 200) throw new Error(`the HTTP status is ${status}`);
-  if (!reply) throw new Error("the reply is too large");
-  return reply;
+  if (!body) throw new Error("the reply is too large");
+  // Of a list the first counts, and what is no number is ignored (RFC 9111 section 5.1).
+  return { body, age: Number(/^(\d+)\s*(,|$)/.exec(age)?.[1] ?? 0) };
 }
 
 function overHttp2(socket: Socket, authority: string, target: HttpsTarget): HttpsConnection {
@@ -54,11 +66,11 @@ function overHttp2(socket: Socket, authority: string, target: HttpsTarget): Http
     },
     post(body) {
       let cancel = (): void => {};
-      const reply = new Promise<Uint8Array>((resolve, reject) => {
+      const reply = new Promise<HttpsReply>((resolve, reject) => {
         const stream = session.request({ ...headers, "content-length": body.length });
         cancel = () => stream.close(constants.NGHTTP2_CANCEL);
         lost.add(reject);
-        stream.on("response", (headers) => resolve(replyIn(Number(headers[":status"]), stream, target)));
+        stream.on("response", (headers) => resolve(replyIn(Number(headers[":status"]), headers, stream, target)));
         stream.on("error", reject).on("close", () => {
           lost.delete(reject);
           reject(new Error("the stream was closed"));
@@ -86,10 +98,10 @@ function overHttp1(first: Socket, host: string, target: HttpsTarget, signal: Abo
       const headers = { host, "content-type": target.type, accept: target.type, "content-length": body.length };
       let outgoing: ClientRequest;
       let isCancelled = false;
-      const send = (): Promise<Uint8Array> =>
+      const send = (): Promise<HttpsReply> =>
         new Promise((resolve, reject) => {
           outgoing = request({ method: "POST", path: target.path, headers, agent }, (incoming) => {
-            resolve(replyIn(incoming.statusCode!, incoming, target));
+            resolve(replyIn(incoming.statusCode!, incoming.headers, incoming, target));
           });
           // The server may close a kept socket just as a request is sent on it.
           outgoing.on("error", (error) => outgoing.reusedSocket && !isCancelled ? resolve(send()) : reject(error));

@@ -43,7 +43,10 @@ export function readQuestion(bytes: Uint8Array, at: number): Question & { end: n
 }
 
 /** A `WireError` from here has an offset, and so has one that `check` throws for a record. */
-export function readMessage(bytes: Uint8Array, check?: (record: WireRecord, section: Section) => void): Message {
+export function readMessage(
+  bytes: Uint8Array,
+  check?: (record: WireRecord, section: Section, ttlAt: number) => void,
+): Message {
   if (bytes.length < HEADER.size) throw new WireError("it is shorter than a header", 0);
   /** The start of the part that is being read. */
   let at: number = HEADER.size;
@@ -63,7 +66,7 @@ export function readMessage(bytes: Uint8Array, check?: (record: WireRecord, sect
         ttl: readU32(bytes, head + RECORD.ttl),
         data: expandData(type, bytes, at = head + RECORD.data, end),
       };
-      check?.(record, section);
+      check?.(record, section, head + RECORD.ttl);
       at = end;
       if (type === TYPE.OPT) opt = record;
       else records.push(record);

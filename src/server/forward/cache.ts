@@ -2,6 +2,7 @@
 import { EDE, FLAG, RCODE, receivedTtl, TYPE } from "../../dns/protocol.ts";
 import type { WireRecord } from "../../dns/records/record.ts";
 import { negativeTtl } from "../../dns/records/soa.ts";
+import { isDenial } from "../../dns/wire/age.ts";
 import { type Answer, makeAnswer } from "../../dns/wire/reply.ts";
 
 /** All in seconds. A denial is kept for less, since a name that has just been set up is soon asked for (RFC 2308). */
@@ -24,6 +25,7 @@ export interface AgedRecord extends WireRecord {
 /** The times are whole seconds since 1970, so a TTL goes down at most a second early, and never late. */
 export interface Entry {
   readonly answer: Answer;
+  readonly isDenial: boolean;
   readonly upstream: string;
   readonly storedAt: number;
   readonly expires: number;
@@ -36,21 +38,17 @@ function recordsOf({ answer, authority, additional }: Answer): WireRecord[] {
   return [...answer, ...authority, ...additional];
 }
 
-function isDenial({ rcode, answer }: Answer, type: number): boolean {
-  return rcode === RCODE.NXDOMAIN || !answer.some((record) => record.type === type || type === TYPE.ANY);
-}
-
 /** Zero for what may not be kept: an error, a referral, or a denial without an SOA (RFC 2308 section 5). */
 function lifeOf(answer: Answer, type: number): number {
   if (answer.rcode !== RCODE.NOERROR && answer.rcode !== RCODE.NXDOMAIN) return 0;
   const life = recordsOf(answer).reduce((life, { ttl }) => Math.min(life, receivedTtl(ttl)), LONGEST_LIFE);
   if (!isDenial(answer, type)) return life;
-  const soa = answer.authority.find(({ type }) => type === TYPE.SOA);
-  return soa ? Math.min(life, negativeTtl(soa), LONGEST_DENIAL) : 0;
+  const soas = answer.authority.filter(({ type }) => type === TYPE.SOA);
+  return soas.length > 0 ? Math.min(life, ...soas.map(negativeTtl), LONGEST_DENIAL) : 0;
 }
 
 /** What comes from a cache is not authoritative. */
-function withTtls(answer: Answer, ttlOf: (ttl: number) => number): Answer {
+function withTtls({ answer, isDenial }: Entry, ttlOf: (ttl: number) => number): Answer {
   const aged = (record: WireRecord, ttl = record.ttl): AgedRecord => ({
     ...record,
     ttl: ttlOf(ttl),
@@ -61,7 +59,7 @@ function withTtls(answer: Answer, ttlOf: (ttl: number) => number): Answer {
     flags: answer.flags & ~FLAG.AA,
     answer: answer.answer.map((record) => aged(record)),
     authority: answer.authority.map((record) =>
-      aged(record, record.type === TYPE.SOA ? negativeTtl(record) : undefined)
+      aged(record, isDenial && record.type === TYPE.SOA ? negativeTtl(record) : undefined)
     ),
     additional: answer.additional.map((record) => aged(record)),
   });
@@ -72,14 +70,14 @@ export function isFresh({ storedAt, expires }: Entry, time: number): boolean {
   return time >= storedAt && time < expires;
 }
 
-export function freshAnswer({ answer, storedAt }: Entry, time: number): Answer {
-  return withTtls(answer, (ttl) => ttl - (time - storedAt));
+export function freshAnswer(entry: Entry, time: number): Answer {
+  return withTtls(entry, (ttl) => ttl - (time - entry.storedAt));
 }
 
-export function staleAnswer({ answer }: Entry): Answer {
-  const code = answer.rcode === RCODE.NXDOMAIN ? EDE.STALE_NXDOMAIN : EDE.STALE_ANSWER;
+export function staleAnswer(entry: Entry): Answer {
+  const code = entry.answer.rcode === RCODE.NXDOMAIN ? EDE.STALE_NXDOMAIN : EDE.STALE_ANSWER;
   return makeAnswer({
-    ...withTtls(answer, (ttl) => Math.min(ttl, STALE_TTL)),
+    ...withTtls(entry, (ttl) => Math.min(ttl, STALE_TTL)),
     error: { code, text: "no upstream answers, so this answer is one that has expired" },
   });
 }
@@ -111,7 +109,15 @@ export class Cache {
       (size, { name, data }) => size + RECORD_BYTES + name.length + data.length,
       ENTRY_BYTES + key.length,
     );
-    this.#set(key, { answer, upstream, storedAt: time, expires: time + life, size, trustedUntil: 0 });
+    this.#set(key, {
+      answer,
+      isDenial: isDenial(answer, type),
+      upstream,
+      storedAt: time,
+      expires: time + life,
+      size,
+      trustedUntil: 0,
+    });
   }
 
   #set(key: string, entry: Entry): void {

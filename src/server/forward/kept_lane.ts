@@ -4,6 +4,7 @@ import { connectOptions, type Destination, httpsTarget } from "../../client/exch
 import type { Waiter } from "../../client/udp_lane.ts";
 import { readU16 } from "../../dns/bytes.ts";
 import { HEADER } from "../../dns/protocol.ts";
+import { aged } from "../../dns/wire/age.ts";
 import { Deframer, frame } from "../../dns/wire/framing.ts";
 import { isEncrypted } from "../../model/endpoint.ts";
 import { elapsed, later, type Timer } from "../../runtime/clock.ts";
@@ -74,9 +75,9 @@ export class KeptLane {
       const { reply, cancel } = connection.post(request);
       seat.cancel = cancel;
       const isWaiting = (): boolean => this.#seats.get(id) === seat;
-      reply.then((reply) => {
+      reply.then(({ body, age }) => {
         seat.cancel = undefined;
-        this.#deliver(isWaiting() ? seat : undefined, reply);
+        this.#deliver(isWaiting() ? seat : undefined, aged(body, age));
         if (isWaiting()) seat.waiter.onError(new Error("the reply does not belong to the query"));
       }, (error) => {
         this.#isRetired ||= !connection.isOpen;

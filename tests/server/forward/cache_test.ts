@@ -42,7 +42,7 @@ test("a cached answer is one that the upstream gave, with no more time to live t
   let world;
   const upstream = await fakeUpstream(defer, (query, send) => {
     const [{ name }] = query.questions;
-    const [{ kind, ttls: [first, second] }, serial] = [world.next, world.given.length];
+    const [{ kind, ttls: [first, second], beside }, serial] = [world.next, world.given.length];
     const bits = `${query.additionals[0].flag_do} ${query.flag_cd}`;
     const alias = { name, type: "CNAME", ttl: first, data: `${serial}.example` };
     const parts = {
@@ -52,10 +52,29 @@ test("a cached answer is one that the upstream gave, with no more time to live t
     }[kind];
     const ttls =
       { address: [first, second], empty: [Math.min(first, second)], missing: [first, Math.min(second, 7)] }[kind];
+    // Any record may stand in the other sections, and only a denial's SOA is cut to its minimum.
+    parts.authorities ??= [];
+    parts.additionals = [];
+    for (const section of ["authorities", "additionals"]) {
+      for (const { type, ttl, minimum } of beside[section]) {
+        const data = { NS: "ns.example", A: "192.0.2.9" }[type];
+        parts[section].push(type === "SOA" ? soa(ttl, minimum) : { name: "example", type, ttl, data });
+        ttls.push(type === "SOA" && section === "authorities" && kind !== "address" ? Math.min(ttl, minimum) : ttl);
+      }
+    }
     world.given.push({ name: name.toLowerCase(), bits, ttls, kind, at: world.clock.time });
     send(replyTo(query, parts));
   });
+  const others = fc.array(
+    fc.record({
+      type: fc.constantFrom("SOA", "NS", "A"),
+      ttl: fc.constantFrom(3, 300, 2 ** 31 - 1),
+      minimum: fc.constantFrom(0, 1, 3600),
+    }),
+    { maxLength: 2 },
+  );
   const step = fc.record({
+    beside: fc.record({ authorities: others, additionals: others }),
     wait: fc.constantFrom(0, 0, 0, 300, 999, 1000, 4000, -5000),
     name: fc.constantFrom("a.example", "a.example", "A.example", "b.example"),
     extra: fc.constantFrom({}, {}, {}, EDNS, DO, { flags: RD | CD }, { flags: AD }),
@@ -76,7 +95,9 @@ test("a cached answer is one that the upstream gave, with no more time to live t
           if (step.flushes) [flushedAt] = [world.given.length, forwarder.flush()];
           const before = world.given.length;
           const reply = await ask(name, "A", extra);
-          const records = [...reply.answers, ...reply.authorities];
+          const records = [...reply.answers, ...reply.authorities, ...reply.additionals].filter(({ type }) =>
+            type !== "OPT"
+          );
           const serial = records[0].data.serial ?? parseInt(records[0].data);
           const given = world.given[serial];
           assert.deepEqual(

@@ -1,13 +1,14 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createSecureServer } from "node:http2";
+import { createServer as createHttpsServer } from "node:https";
 import { connect, createServer } from "node:net";
 import { createServer as createTlsServer } from "node:tls";
 import { query } from "../../../src/client/mod.ts";
 import { assert, folder, output, test, until } from "../../support/harness.ts";
 import { certificate, fakeUpstream, replyTo } from "../../support/peers.ts";
 import { ADAPTERS, built, RUNTIMES, serveOn } from "../../support/runtimes.ts";
-import { Buffer, dataOf, decode, framed, onFrames, question, server, udp } from "../../support/wire.ts";
+import { Buffer, dataOf, decode, EDNS, framed, onFrames, question, server, udp } from "../../support/wire.ts";
 
 const FAR = ["192.0.2.1"];
 const RCODES = { FORMERR: 1, SERVFAIL: 2, NXDOMAIN: 3, NOTIMP: 4, REFUSED: 5 };
@@ -187,6 +188,47 @@ for (const runtime of RUNTIMES) {
       await askAtOnce(3);
     }
   }, ["openssl"]);
+}
+
+for (const runtime of RUNTIMES) {
+  test(
+    `${runtime.name}: the Age of a reply over HTTPS is taken off its TTLs, in the cache and in the client too`,
+    async (defer) => {
+      const { cert, key } = await certificate(defer);
+      const keys = { cert: readFileSync(cert), key: readFileSync(key) };
+      const soa = { name: "example", type: "SOA", ttl: 3600, data: { mname: "a", rname: "b", minimum: 100 } };
+      const CASES = {
+        plain: ["25", [35, 3575]],
+        denial: ["25", [75]],
+        expired: ["61", [0, 3539]],
+        endless: ["9".repeat(30), [0, 0]],
+        list: ["25, 50", [35, 3575]],
+        negative: ["-5", [60, 3600]],
+      };
+      async function respond(request, response) {
+        const asked = decode(Buffer.concat(await request.toArray()));
+        const [kind] = asked.questions[0].name.split(".");
+        response.setHeader("age", CASES[kind][0]);
+        response.end(replyTo(asked, { ...EDNS, authorities: [soa], ...kind === "denial" && { answers: [] } }));
+      }
+      const ttlsOf = ({ answers, authorities }) => [...answers, ...authorities].map(({ ttl }) => ttl);
+      for (const create of [createSecureServer, createHttpsServer]) {
+        const { port } = await relayed(defer, create(keys, respond).on("session", (one) => one.on("error", () => {})));
+        const resolver = `https://127.0.0.1:${port}`;
+        const near = await serveOn(defer, runtime, [], { resolver, tls_ca: cert, cache: true });
+        const ask = async (kind) => ttlsOf(decode(await udp(near.port, question(`${kind}.example`))));
+        for (const [kind, [, ttls]] of Object.entries(CASES)) {
+          assert.deepEqual(await ask(kind), ttls, kind);
+          assert.ok((await ask(kind)).every((ttl, i) => ttl <= ttls[i]), kind);
+          assert.deepEqual(
+            ttlsOf(await query(`${kind}.example`, "A", { server: resolver, ca: String(keys.cert) })),
+            ttls,
+          );
+        }
+      }
+    },
+    ["openssl"],
+  );
 }
 
 test("an upstream that closes every connection unanswered is asked once", async (defer) => {
