@@ -80,6 +80,7 @@ export async function explainQuery(
   const outside: Outside = {
     hasResolver: resolver.length > 0,
     localZones,
+    servesLocalhost: settings.servesLocalhost,
     warn() {},
     forward(_from, name, type, upstreams = resolver) {
       forwarded.push(

@@ -11,7 +11,10 @@ import { type Configuration, configWarnings } from "./configuration.ts";
 import type { Read } from "./daemon/watcher.ts";
 
 /** With TTL 0, a caching resolver does not hide the rules that replace these. */
-const BUILT_IN = { ttl: 0, rules: [{ match: "*.test", respond: ["127.0.0.1", "::1"] }] };
+const BUILT_IN = {
+  ttl: 0,
+  rules: ["*.test", "*.localhost"].map((match) => ({ match, respond: ["127.0.0.1", "::1"] })),
+};
 
 export function loadFile(file: string, read: Read = readFile): Definitions {
   const load = (read: Read): Definitions =>
@@ -66,6 +69,8 @@ export function describeRegistry(
   { registryFiles, isBuiltIn }: Pick<Configuration, "registryFiles" | "isBuiltIn">,
   linked: readonly string[] = [],
 ): string {
-  const standIn = isBuiltIn ? "the built-in registry, where every name under test is 127.0.0.1 and ::1" : "no registry";
+  const standIn = isBuiltIn
+    ? "the built-in registry, where every name under test and localhost is 127.0.0.1 and ::1"
+    : "no registry";
   return [...linked, registryFiles.join(" and ") || standIn].join(" and ");
 }

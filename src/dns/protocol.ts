@@ -91,6 +91,8 @@ export const EDE = {
   NOT_AUTHORITATIVE: 20,
   NOT_SUPPORTED: 21,
   NO_REACHABLE_AUTHORITY: 22,
+  /** From the private range (RFC 8914 section 5.2): the look-up that asked is to ask the system instead. */
+  LEFT_TO_SYSTEM: 65053,
 } as const;
 
 export const EDNS_OPTION = {
@@ -101,6 +103,8 @@ export const EDNS_OPTION = {
   KEEPALIVE: 11,
   PADDING: 12,
   EXTENDED_ERROR: 15,
+  /** From the private range (RFC 6891 section 9): the query is a part of an intercepted look-up. */
+  LOOKUP: 65053,
 } as const;
 
 /** The DO bit in the TTL field of an OPT record (RFC 3225). */

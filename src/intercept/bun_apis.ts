@@ -17,7 +17,7 @@ interface ConnectOptions {
 const DNS_FAILURES = { ENOTFOUND: ["ENOTFOUND", 4], EAI_AGAIN: ["ESERVFAIL", 3] } as const;
 
 function dnsException(error: LookupError & { syscall: string }): never {
-  const [[code, errno], { syscall }] = [DNS_FAILURES[error.code], error];
+  const [[code, errno], { syscall }] = [DNS_FAILURES[error.code] ?? DNS_FAILURES.EAI_AGAIN, error];
   throw Object.assign(new Error(`${syscall} ${code}`), { name: "DNSException", code: `DNS_${code}`, syscall, errno });
 }
 
@@ -51,7 +51,7 @@ export function patchBun(patches: Patches, current: Current): void {
     const target = current();
     if (!target || !isName(hostname)) return original();
     return lookUp(target, hostname, { family: (options as Options | undefined)?.family })
-      .then((addresses) => addresses.map((address) => ({ ...address, ttl: address.ttl ?? 0 })), dnsException);
+      .then((addresses) => addresses.map(({ address, family, ttl = 0 }) => ({ address, family, ttl })), dnsException);
   });
   patches.wrap(Bun.dns, "lookupService", (original, [address, port]) => {
     const target = current();

@@ -3,13 +3,14 @@ import type { LookupAddress, LookupOptions } from "node:dns";
 import { exchange, withDeadline } from "../client/exchange.ts";
 import { buildQuery } from "../client/query.ts";
 import { parseIpv4, parsePeer, printIp } from "../dns/address.ts";
+import { readU16 } from "../dns/bytes.ts";
 import { showName } from "../dns/name.ts";
-import { RCODE, TYPE } from "../dns/protocol.ts";
+import { EDE, EDNS_OPTION, RCODE, TYPE } from "../dns/protocol.ts";
 import { targetOf, type WireRecord } from "../dns/records/record.ts";
-import { type Message, readMessage } from "../dns/wire/message.ts";
+import { type Message, type RawOption, readMessage, readOptions } from "../dns/wire/message.ts";
 import { builtin } from "../runtime/builtin.ts";
 import { later, type Timer } from "../runtime/clock.ts";
-import { systemAddresses } from "../runtime/system_dns.ts";
+import { systemAddresses, systemService } from "../runtime/system_dns.ts";
 import { TextError } from "../text/errors.ts";
 import { paced } from "./pacing.ts";
 import type { Target } from "./target.ts";
@@ -29,6 +30,8 @@ export interface LookupError extends Error {
 
 export interface Address extends LookupAddress {
   readonly ttl?: number;
+  /** Set when no rule has a say in the name. */
+  readonly isFromSystem?: boolean;
 }
 
 export interface Options extends LookupOptions {
@@ -52,22 +55,46 @@ async function headStart(earlier: Promise<unknown>): Promise<void> {
   timer!.cancel();
 }
 
-/** Gives the records of these types, which are asked for in order, or throws why there are none. */
-async function ask(
-  target: Target,
-  name: string,
-  types: readonly ("A" | "AAAA" | "PTR")[],
-  options: Options,
-): Promise<WireRecord[]> {
-  const syscall = types[0] === "PTR" ? "getnameinfo" : "getaddrinfo";
+type AskedType = "A" | "AAAA" | "PTR";
+
+/** `left` are the types that the server leaves to the system. */
+interface Outcome {
+  readonly records: WireRecord[];
+  readonly left: AskedType[];
+  /** Why there are no records, if there are none. */
+  readonly code: LookupError["code"];
+}
+
+const AS_LOOKUP = { edns: { options: [{ code: EDNS_OPTION.LOOKUP, data: new Uint8Array(0) }] } };
+
+function isLeftToSystem(reply: Message | undefined): boolean {
+  const isMark = ({ code, data }: RawOption): boolean =>
+    code === EDNS_OPTION.EXTENDED_ERROR && readU16(data, 0) === EDE.LEFT_TO_SYSTEM;
+  return reply?.opt !== undefined && readOptions(reply.opt.data).some(isMark);
+}
+
+/** One listener serves all the look-ups of a target, since Node 20 takes eleven for a leak. */
+const underWay = new WeakMap<AbortSignal, Set<AbortController>>();
+
+async function whileOpen<T>({ signal }: Target, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  signal.throwIfAborted();
+  const [all, own] = [underWay.get(signal) ?? new Set<AbortController>(), new AbortController()];
+  if (!underWay.has(signal)) signal.addEventListener("abort", () => all.forEach((each) => each.abort()));
+  underWay.set(signal, all.add(own));
+  return await withDeadline(TIMEOUT, own.signal, work).finally(() => all.delete(own));
+}
+
+/** Asks for these types, in order. */
+async function ask(target: Target, name: string, types: readonly AskedType[], options: Options): Promise<Outcome> {
   let requests: Uint8Array[];
   try {
-    requests = types.map((type) => buildQuery(name, type));
+    requests = types.map((type) => buildQuery(name, type, AS_LOOKUP));
   } catch (error) {
-    throw error instanceof TextError ? lookupError("ENOTFOUND", name, syscall) : error;
+    if (error instanceof TextError) return { records: [], left: [], code: "ENOTFOUND" };
+    throw error;
   }
   const replies = await paced(() =>
-    withDeadline(TIMEOUT, target.signal, async (signal) => {
+    whileOpen(target, async (signal) => {
       const awaited: Promise<Message | undefined>[] = [];
       for (const request of requests) {
         if (awaited.length > 0) await headStart(awaited.at(-1)!);
@@ -77,12 +104,14 @@ async function ask(
       return await Promise.all(awaited);
     })
   ).catch(() => [undefined]);
-  const records = replies.flatMap((reply, i) =>
-    reply?.rcode === RCODE.NOERROR ? reply.answer.filter(({ type }) => type === TYPE[types[i]]) : []
-  );
-  if (records.length > 0) return records;
   const isCertain = replies.every((reply) => reply?.rcode === RCODE.NOERROR || reply?.rcode === RCODE.NXDOMAIN);
-  throw lookupError(isCertain ? "ENOTFOUND" : "EAI_AGAIN", name, syscall);
+  return {
+    records: replies.flatMap((reply, i) =>
+      reply?.rcode === RCODE.NOERROR ? reply.answer.filter(({ type }) => type === TYPE[types[i]]) : []
+    ),
+    left: types.filter((_, i) => isLeftToSystem(replies[i])),
+    code: isCertain ? "ENOTFOUND" : "EAI_AGAIN",
+  };
 }
 
 /** The system also takes `127.1`, `0x7f.1` and `2130706433` for addresses, as the URL parser does. */
@@ -97,26 +126,33 @@ function familyOf({ family }: LookupOptions): 0 | 4 | 6 {
   return /4$/.test(String(family)) ? 4 : /6$/.test(String(family)) ? 6 : 0;
 }
 
+/** Whether a connection to this host needs nothing of the target. */
+export function needsNoLookup(target: Target, host: string): boolean {
+  return !isName(host) || (/^localhost\.?$/i.test(host) && !target.changesLocalhost());
+}
+
+async function fromSystem(hostname: string, options: LookupOptions): Promise<Address[]> {
+  return (await systemAddresses(hostname, options)).map((address) => ({ ...address, isFromSystem: true }));
+}
+
 async function addressesOf(target: Target, hostname: string, options: Options): Promise<Address[]> {
   const family = familyOf(options);
-  if (/^localhost\.?$/i.test(hostname) && !await target.answersLocalhost()) {
-    return await systemAddresses("localhost", { family }).catch(() =>
+  const asGiven = { family, hints: options.hints };
+  if (needsNoLookup(target, hostname)) {
+    return await fromSystem("localhost", asGiven).catch(() =>
       LOOPBACK.filter((own) => own.family === (family || own.family))
     );
   }
   const { V4MAPPED, ALL } = builtin("node:dns");
   const maps = family === 6 && ((options.hints ?? 0) & V4MAPPED) !== 0;
-  const records = await ask(
-    target,
-    hostname,
-    family === 0 || maps ? ["A", "AAAA"] : [family === 4 ? "A" : "AAAA"],
-    options,
-  );
-  const found = records.map(({ type, data, ttl }) => ({
-    address: printIp(data),
-    family: type === TYPE.A ? 4 : 6,
-    ttl,
-  }));
+  const types: AskedType[] = family === 0 || maps ? ["A", "AAAA"] : [family === 4 ? "A" : "AAAA"];
+  const { records, left, code } = await ask(target, hostname, types, options);
+  if (left.length === types.length) return await fromSystem(hostname, asGiven);
+  const found: Address[] = [
+    ...records.map(({ type, data, ttl }) => ({ address: printIp(data), family: type === TYPE.A ? 4 : 6, ttl })),
+    ...left.length > 0 ? await systemAddresses(hostname, { family: left[0] === "A" ? 4 : 6 }).catch(() => []) : [],
+  ].sort((a, b) => a.family - b.family);
+  if (found.length === 0) throw lookupError(code, hostname);
   if (!maps) return found;
   const [four, six] = [4, 6].map((wanted) => found.filter(({ family }) => family === wanted));
   const mapped = four.map(({ address, ttl }) => ({ address: `::ffff:${address}`, family: 6, ttl }));
@@ -136,11 +172,9 @@ export async function lookUp(target: Target, hostname: string, options: Options 
 
 /** The name in an address's PTR record. */
 export async function nameOf(target: Target, address: string): Promise<string> {
-  try {
-    return showName(targetOf((await ask(target, address, ["PTR"], {}))[0]));
-  } catch (error) {
-    const isOwn = LOOPBACK.some((own) => own.address === address) && (error as LookupError).code === "ENOTFOUND";
-    if (isOwn) return "localhost";
-    throw error;
-  }
+  const { records, left, code } = await ask(target, address, ["PTR"], {});
+  if (records.length > 0) return showName(targetOf(records[0]));
+  if (left.length > 0) return (await systemService(address, 0)).hostname;
+  if (code === "ENOTFOUND" && LOOPBACK.some((own) => own.address === address)) return "localhost";
+  throw lookupError(code, address, "getnameinfo");
 }

@@ -3,7 +3,7 @@ import type { LookupOptions } from "node:dns";
 import process from "node:process";
 import { builtin } from "../runtime/builtin.ts";
 import { RUNTIME } from "../runtime/detect.ts";
-import { askingSystem } from "../runtime/system_dns.ts";
+import { systemService } from "../runtime/system_dns.ts";
 import { isName, lookUp, type LookupError, nameOf } from "./lookup.ts";
 import { callBack, lookupAt, lookupPromise } from "./lookup_function.ts";
 import type { Patches } from "./patches.ts";
@@ -28,7 +28,7 @@ async function serviceAt(
   port: number,
 ): Promise<{ hostname: string; service: string }> {
   // The system names the port, and needs no DNS for the loopback address.
-  const named = askingSystem(() => builtin("node:dns").promises.lookupService("127.0.0.1", port));
+  const named = systemService("127.0.0.1", port);
   const [hostname, service] = await Promise.all([
     nameOf(target, address),
     named.then(({ service }) => service, () => String(port)),

@@ -3,8 +3,8 @@ import type { Endpoint } from "../model/endpoint.ts";
 /** A server that look-ups are sent to. */
 export interface Target {
   readonly endpoint: Endpoint;
-  /** Whether it is to be asked for `localhost` too, which otherwise stays the system's to answer. */
-  answersLocalhost(): Promise<boolean>;
+  /** Whether a rule is written for `localhost` or a name below it. If none is, `localhost` stays the system's. */
+  changesLocalhost(): boolean;
   /** Leaves Bun's and Deno's `fetch` to the proxy variables. */
   readonly leavesFetch?: boolean;
   /** Aborts when the server has gone, so that no look-up waits for it. */

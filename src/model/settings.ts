@@ -19,6 +19,10 @@ export interface Settings {
   readonly seed?: number;
   /** How many exchanges to keep. */
   readonly history?: number;
+  /** Whether the names under `localhost` are loopback for every client. For an intercepted look-up they always are. */
+  readonly servesLocalhost?: boolean;
+  /** Whether an intercepted look-up is sent back to the system's resolver, where it would be forwarded as it is. */
+  readonly leavesLookups?: boolean;
 }
 
 /** What is wrong with the settings taken together, once all their sources are merged. */

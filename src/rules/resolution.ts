@@ -8,6 +8,7 @@ import type { Fault, Transport } from "../model/rule_types.ts";
 import { act, answerUnmatched } from "./actions.ts";
 import type { CompiledRule } from "./compiled_rule.ts";
 import { after, type Eventually } from "./eventually.ts";
+import { isLoopbackName, isWrittenFor, loopbackAnswer } from "./matching/localhost.ts";
 import { PatternTooSlow } from "./matching/backtrack.ts";
 import type { Filter } from "./matching/rule_index.ts";
 import type { RuleSet } from "./rule_set.ts";
@@ -128,6 +129,7 @@ export class Resolution implements Walk {
 
   #mayUse(rule: CompiledRule, { name, type, used }: Step): boolean {
     if (used.length > 0 && used.includes(rule)) return rule.zone !== undefined;
+    if (isLoopbackName(this, name) && !isWrittenFor(rule.definition, name)) return false;
     // A zone's DS record is its parent's to give (RFC 4035 section 3.1.4.1).
     if (type === TYPE.DS && rule.zone?.origin === name && name !== "") {
       if (this.rules.index.first(parentOf(name), ({ zone }) => zone !== undefined)) return false;
@@ -149,6 +151,7 @@ export class Resolution implements Walk {
   }
 
   #unmatched(step: Step): Eventually<Answer> {
+    if (isLoopbackName(this, step.name)) return loopbackAnswer(this, step);
     this.unmatched ||= this.rule?.action === undefined;
     return answerUnmatched(this, step);
   }

@@ -16,6 +16,7 @@ import type { RuleSet } from "./rule_set.ts";
 export interface Outside {
   readonly hasResolver: boolean;
   readonly localZones: readonly string[];
+  readonly servesLocalhost?: boolean;
   /** Asks `upstreams`, or the resolver. It never rejects: a failure is an answer too. */
   forward(from: Walk, name: string, type: number, upstreams?: readonly Upstream[]): Eventually<Answer>;
   /** Tells the operator of a rule that could not answer. */

@@ -25,6 +25,12 @@ export function askingSystem<T>(call: () => T): T {
 export const systemLookup: LookupFunction = (hostname, options, callback) =>
   askingSystem(() => builtin("node:dns").lookup(hostname, options, callback));
 
-export function systemAddresses(hostname: string, { family }: LookupOptions): Promise<LookupAddress[]> {
-  return askingSystem(() => builtin("node:dns").promises.lookup(hostname, { family, all: true }));
+/** In the order in which the system gives them. */
+export function systemAddresses(hostname: string, { family, hints = 0 }: LookupOptions): Promise<LookupAddress[]> {
+  const options = { family, hints, all: true, verbatim: true } as const;
+  return askingSystem(() => builtin("node:dns").promises.lookup(hostname, options));
+}
+
+export function systemService(address: string, port: number): Promise<{ hostname: string; service: string }> {
+  return askingSystem(() => builtin("node:dns").promises.lookupService(address, port));
 }

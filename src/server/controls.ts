@@ -40,8 +40,6 @@ export interface Controls {
   keyNames(): Promise<string[]>;
   /** Whether a rule or a local zone decides the addresses of this name. It counts as no query. */
   claims(name: string): Promise<boolean>;
-  /** Whether a rule is for `localhost` by name, which a wildcard or pattern is not. */
-  namesLocalhost(): Promise<boolean>;
   history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }>;
   /** The entries that match, as soon as there is one. None means that the time ran out. */
   waitFor(filter: HistoryFilter, timeout: number): Promise<Exchange[]>;

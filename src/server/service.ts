@@ -197,12 +197,6 @@ class Service implements LocalControls {
     return this.#changes.then(() => isLocal || this.#rules.index.first(name, decides) !== undefined);
   }
 
-  namesLocalhost(): Promise<boolean> {
-    return this.#changes.then(() =>
-      this.#rules.rules.some(({ definition: { match } }) => match.kind === "exact" && match.name === "localhost")
-    );
-  }
-
   async history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }> {
     await this.#changes;
     return { entries: this.#journal.history.filter(compileFilter(filter)), dropped: this.#journal.dropped };

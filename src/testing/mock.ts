@@ -6,6 +6,7 @@ import { treeOf } from "../formats/tree/tree.ts";
 import { type Hold, intercept } from "../intercept/interception.ts";
 import { lookupAt } from "../intercept/lookup_function.ts";
 import type { Target } from "../intercept/target.ts";
+import { changeLocalhost } from "../rules/matching/localhost.ts";
 import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
@@ -51,10 +52,12 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
   const keyNames = plan.definitions.keys.map(({ name }) => name);
   const address = `${HOST}:${port}`;
   const closing = new AbortController();
+  const changedAtStart = changeLocalhost(plan.definitions.rules);
+  let changedByUse = false;
   const target: Target = {
     endpoint: { protocol: undefined, ip: HOST, port },
     signal: closing.signal,
-    answersLocalhost: () => controls.namesLocalhost(),
+    changesLocalhost: () => changedAtStart || changedByUse,
   };
   const holds = new Set<Hold>();
   let warnings = plan.definitions.warnings!;
@@ -82,16 +85,18 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
         readOptions,
         (reader) => [readAdditions(reader, treeOf(rules), keyNames), reader.warnings.list()] as const,
       );
+      changedByUse ||= changeLocalhost(added);
       await controls.use(added);
       warnings = warnings.concat(found);
     },
     rules: () => controls.rules(),
     warnings: () => [...warnings],
     async reset() {
+      changedByUse = false;
       await controls.reset();
       thrown.length = 0;
       warnings = plan.definitions.warnings!;
-      for (const hold of holds) hold.forget();
+      await Promise.all([...holds].map((hold) => hold.forget()));
     },
     history: (filter = {}) => readHistory(controls, filter),
     clearHistory: () => controls.clearHistory(),

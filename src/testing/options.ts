@@ -67,7 +67,12 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
     };
     return {
       definitions: fields.resolver ? withLeakWarnings(definitions, settings) : definitions,
-      settings: { history: DEFAULT_HISTORY, ...settings, listen: [own, ...settings.listen ?? []] },
+      settings: {
+        history: DEFAULT_HISTORY,
+        servesLocalhost: options.intercept,
+        ...settings,
+        listen: [own, ...settings.listen ?? []],
+      },
     };
   });
 }

@@ -35,11 +35,16 @@ function exposedPorts({ flags }: Invocation): number[] {
   return ports;
 }
 
-function planOf(invocation: Invocation, ports: number[], server: PrivateServer, scratch: string): Promise<LaunchPlan> {
+async function planOf(
+  invocation: Invocation,
+  ports: number[],
+  server: PrivateServer,
+  scratch: string,
+): Promise<LaunchPlan> {
   const { endpoint, adminUrl, controls, log } = server;
   const environment = { ...process.env, MATCHD_ADDRESS: printEndpoint(endpoint), MATCHD_URL: adminUrl };
   if (invocation.flags.has("isolate")) {
-    return inOwnNetwork(invocation.operands, {
+    return await inOwnNetwork(invocation.operands, {
       server: endpoint,
       ports: [...new Set([...ports, Number(new URL(adminUrl).port)])],
       environment,
@@ -47,9 +52,8 @@ function planOf(invocation: Invocation, ports: number[], server: PrivateServer, 
       helper: [process.execPath, ...selfArguments(), "run", "--", "inside"],
     });
   }
-  const answersLocalhost = (): Promise<boolean> => controls.namesLocalhost();
   return inSharedNetwork(invocation.operands, {
-    target: { endpoint, answersLocalhost, signal: new AbortController().signal },
+    target: { endpoint, changesLocalhost: server.changesLocalhost, signal: new AbortController().signal },
     environment,
     scratch,
     async isOurs(host) {

@@ -21,6 +21,9 @@ rules:
   # It has no other records, and is not forwarded.
   - match: "*.test"
     fail: NoError
+
+  - match: "*.localhost"
+    respond: [127.0.0.1, "::1"]
 `;
 
 /** Any other new file must not hide the registry, once it is linked. */

@@ -1,5 +1,6 @@
 /** The server that lives for one command. */
 import type { Endpoint } from "../../model/endpoint.ts";
+import { changeLocalhost } from "../../rules/matching/localhost.ts";
 import type { Controls } from "../../server/controls.ts";
 import { DEFAULT_HISTORY, startService } from "../../server/service.ts";
 import { flagValue, type Invocation } from "../command.ts";
@@ -19,6 +20,7 @@ export interface PrivateServer {
   readonly controls: Controls;
   readonly log: Log;
   wasAsked(): boolean;
+  changesLocalhost(): boolean;
   close(): Promise<void>;
 }
 
@@ -40,6 +42,9 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
       listen: [ANY_PORT],
       admin: undefined,
       history: configuration.history ?? DEFAULT_HISTORY,
+      servesLocalhost: true,
+      // Only the system knows its search domains, a VPN's resolvers and the rest of nsswitch. A recording needs replies.
+      leavesLookups: String(configuration.resolver) === "system" && !configuration.resolvConf && !file,
     },
     record: file ? { file } : undefined,
   }, {
@@ -60,6 +65,7 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
     controls,
     log,
     wasAsked: () => wasAsked,
+    changesLocalhost: () => changeLocalhost(rules.loaded.definitions.rules),
     async close() {
       rules.stop();
       await Promise.all([api.close(), controls.close()]).finally(() => log.flush());

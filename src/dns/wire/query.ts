@@ -39,6 +39,8 @@ export interface Query {
   subnetAt: number;
   /** What that option says, once rules that read subnets have taken it up. The reply then carries it back. */
   subnet: ClientSubnet | undefined;
+  /** Whether it stands in for a call of the system's resolver, which could still be made. */
+  isLookup: boolean;
   /** Whether it ends in a TSIG record. */
   signed: boolean;
   /** Set when the message is answered with an error, without a look at the rules. */
@@ -89,7 +91,9 @@ function readQuestions(bytes: Uint8Array, query: Query): number {
 
 function scanOptions(bytes: Uint8Array, at: number, end: number, query: Query): void {
   while (at < end) {
-    if (readU16(bytes, at + OPTION.code) === EDNS_OPTION.CLIENT_SUBNET) query.subnetAt ||= at;
+    const code = readU16(bytes, at + OPTION.code);
+    if (code === EDNS_OPTION.CLIENT_SUBNET) query.subnetAt ||= at;
+    else if (code === EDNS_OPTION.LOOKUP) query.isLookup = true;
     at += OPTION.data + readU16(bytes, at + OPTION.length);
   }
   if (at > end) throw new WireError("an EDNS option ends too early");
@@ -151,6 +155,7 @@ export function scanQuery(bytes: Uint8Array): Query | undefined {
     udpSize: MIN_UDP_SIZE,
     subnetAt: 0,
     subnet: undefined,
+    isLookup: false,
     signed: false,
     rejected: undefined,
   };

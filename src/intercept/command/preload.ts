@@ -2,7 +2,7 @@
 import type { Target } from "../target.ts";
 
 export interface PreloadSettings extends Pick<Target, "endpoint" | "leavesFetch"> {
-  readonly answersLocalhost: boolean;
+  readonly changesLocalhost: boolean;
 }
 
 interface Permissions {
@@ -15,6 +15,6 @@ export function mayPreload(): boolean {
   return !permissions || ["net", "env", "sys"].every((name) => permissions.querySync({ name }).state === "granted");
 }
 
-export function targetOf({ answersLocalhost, ...rest }: PreloadSettings): Target {
-  return { ...rest, answersLocalhost: () => Promise.resolve(answersLocalhost), signal: new AbortController().signal };
+export function targetOf({ changesLocalhost, ...rest }: PreloadSettings): Target {
+  return { ...rest, changesLocalhost: () => changesLocalhost, signal: new AbortController().signal };
 }

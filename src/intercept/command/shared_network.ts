@@ -17,12 +17,12 @@ export interface SharedNetwork {
   warn(message: string): void;
 }
 
-export async function inSharedNetwork(command: readonly string[], options: SharedNetwork): Promise<LaunchPlan> {
+export function inSharedNetwork(command: readonly string[], options: SharedNetwork): LaunchPlan {
   const { target, environment, scratch, isOurs, warn } = options;
   const outer = new OuterProxies(environment, warn);
   const settings: PreloadSettings = {
     endpoint: target.endpoint,
-    answersLocalhost: await target.answersLocalhost(),
+    changesLocalhost: target.changesLocalhost(),
     // Only the command's proxy knows the way to the outer one.
     leavesFetch: outer.isAny,
   };
@@ -32,7 +32,7 @@ export async function inSharedNetwork(command: readonly string[], options: Share
     `globalThis[Symbol.for("matchd.preload")] = ${JSON.stringify(settings)};\n${preloadProgram()}`,
   );
   const proxy = startCommandProxy(target, outer, isOurs);
-  const direct = `${settings.answersLocalhost ? "" : "localhost,"}127.0.0.1,::1`;
+  const direct = `${settings.changesLocalhost ? "" : "localhost,"}127.0.0.1,::1`;
   const variables = Object.entries({ http_proxy: proxy.url, https_proxy: proxy.url, no_proxy: direct });
   const before = (option: string, name: string): string => [option, environment[name]].filter(Boolean).join(" ");
   return {

@@ -2,7 +2,7 @@
 import { inNetworks, type Network, parseNetwork } from "../../dns/address.ts";
 import { EDE, FLAG, isTransfer, RCODE } from "../../dns/protocol.ts";
 import type { Query } from "../../dns/wire/query.ts";
-import { type Answer, failure } from "../../dns/wire/reply.ts";
+import { type Answer, failure, makeAnswer } from "../../dns/wire/reply.ts";
 import type { Upstream as UpstreamSpec } from "../../model/endpoint.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Eventually } from "../../rules/eventually.ts";
@@ -31,9 +31,15 @@ const NEARBY = [
   "fe80::/10",
 ];
 
+const LEFT_TO_SYSTEM = makeAnswer({
+  flags: FLAG.RA,
+  error: { code: EDE.LEFT_TO_SYSTEM, text: "left to the system's resolver" },
+});
+
 export class Forwarder implements Outside {
   readonly hasResolver: boolean;
   readonly localZones: readonly string[];
+  readonly servesLocalhost: boolean;
   readonly warn: Warn;
   readonly lists: UpstreamLists;
   /** Undefined until a question comes in again while it is in flight. */
@@ -41,6 +47,7 @@ export class Forwarder implements Outside {
   /** Undefined while the cache is off. */
   readonly caching: Caching | undefined;
   readonly #resolver: readonly UpstreamSpec[];
+  readonly #leavesLookups: boolean;
   readonly #alsoAllowed: readonly Network[];
   #allowed: readonly Network[] | undefined;
   #flights = new Map<string, Flight>();
@@ -55,6 +62,8 @@ export class Forwarder implements Outside {
     this.#alsoAllowed = settings.allowForward ?? [];
     this.hasResolver = this.#resolver.length > 0;
     this.localZones = settings.localZones ?? [];
+    this.servesLocalhost = settings.servesLocalhost ?? false;
+    this.#leavesLookups = settings.leavesLookups ?? false;
     this.warn = warn;
     this.lists = new UpstreamLists(settings, sockets, warn, () => this.flush());
     this.caching = settings.cache ? new Caching(options) : undefined;
@@ -82,11 +91,12 @@ export class Forwarder implements Outside {
       );
     }
     if (isTransfer(type)) return failure(RCODE.REFUSED, "zone transfers are not forwarded", EDE.NOT_SUPPORTED);
+    const { query } = from;
+    if (query.isLookup && this.#leavesLookups && specs === this.#resolver && name === query.name) return LEFT_TO_SYSTEM;
     const { id, upstreams } = this.lists.get(specs);
     if (upstreams.length === 0) {
       return failure(RCODE.SERVFAIL, "there is no upstream to ask", EDE.NO_REACHABLE_AUTHORITY);
     }
-    const { query } = from;
     const flags = FLAG.RD | (query.flags & (FLAG.CD | FLAG.AD)) | (this.caching ? FLAG.AD : 0);
     const ask = { name, type, class: query.class, flags, dnssecOk: query.dnssecOk };
     const key = String.fromCharCode(id, type, ask.class, flags, ask.dnssecOk ? 1 : 0) + name;

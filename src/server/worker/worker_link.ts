@@ -100,8 +100,6 @@ export async function startInWorker(program: WorkerProgram, readPlan: () => Plan
     warnings: remote("warnings"),
     keyNames: remote("keyNames"),
     claims: remote("claims"),
-    namesLocalhost: () =>
-      remains ? Promise.resolve(remains.rules.some(({ match }) => match === "localhost")) : rpc.call("namesLocalhost"),
     history: async (filter) =>
       remains
         ? { ...remains.history, entries: remains.history.entries.filter(compileFilter(filter)) }

@@ -1,0 +1,50 @@
+/** The names under `localhost`, which are this machine unless a rule is written for them (RFC 6761 section 6.3). */
+import { parseIp } from "../../dns/address.ts";
+import { isBytes, toHex } from "../../dns/bytes.ts";
+import { isWithin } from "../../dns/name.ts";
+import { RCODE, TYPE } from "../../dns/protocol.ts";
+import { ASKED, wireRecord } from "../../dns/records/record.ts";
+import { type Answer, makeAnswer } from "../../dns/wire/reply.ts";
+import type { RuleDefinition } from "../../model/definitions.ts";
+import { negative } from "../answers.ts";
+import type { CompiledRule } from "../compiled_rule.ts";
+import type { Step, Walk } from "../walk.ts";
+
+const LOCALHOST = "localhost";
+
+const ADDRESSES = new Map<number, Uint8Array>([
+  [TYPE.A, Uint8Array.from(parseIp("127.0.0.1")!)],
+  [TYPE.AAAA, Uint8Array.from(parseIp("::1")!)],
+]);
+
+/** Whether the name is this machine's in this query, so that only a rule which is written for it counts. */
+export function isLoopbackName({ query, outside }: Walk, name: string): boolean {
+  return (query.isLookup || outside.servesLocalhost === true) && isWithin(name, LOCALHOST);
+}
+
+/** `*` and a pattern that happens to fit are not. `localhost` itself takes a rule with exactly that name. */
+export function isWrittenFor({ match }: RuleDefinition, name: string): boolean {
+  if (name === LOCALHOST) return match.kind === "exact";
+  return match.kind === "pattern" ? /localhost/i.test(match.pattern.text) : isWithin(match.name, LOCALHOST);
+}
+
+function saysWhatHoldsAnyway({ match, action, extras }: RuleDefinition): boolean {
+  const given = action?.kind === "respond" && action.records.map(({ data }) => isBytes(data) && toHex(data));
+  return match.kind === "wildcard" && !extras && String(given) === String([...ADDRESSES.values()].map(toHex));
+}
+
+/** Whether these rules must be asked for `localhost`. A client cannot pass them by for it without the names below. */
+export function changeLocalhost(rules: readonly RuleDefinition[]): boolean {
+  return rules.some((rule) => isWrittenFor(rule, `any.${LOCALHOST}`) && !saysWhatHoldsAnyway(rule));
+}
+
+/** For a question that no rule answers. A rule that gives the name one kind of address leaves it without the other. */
+export function loopbackAnswer(walk: Walk, { name, type }: Step): Answer {
+  const givesAddress = (rule: CompiledRule): boolean =>
+    rule.action?.kind === "respond" && [...ADDRESSES.keys()].some((type) => rule.matchesType(type)) &&
+    isWrittenFor(rule.definition, name) && rule.admits(walk, name);
+  const address = ADDRESSES.get(type);
+  return address && !walk.rules.index.first(name, givesAddress)
+    ? makeAnswer({ answer: [wireRecord(ASKED, type, 0, address)] })
+    : negative(RCODE.NOERROR, name);
+}
