@@ -16,11 +16,16 @@ async function assertInstalls(defer, source) {
     "re2js",
   ]);
   assert.deepEqual(readdirSync(join(cwd, "node_modules/@matchd/core")).sort(), [
+    "CONTRIBUTING.md",
     "LICENSE",
     "README.md",
+    "cli.ts",
     "dist",
+    "docs",
+    "mod.ts",
     "package.json",
     "registry.schema.json",
+    "src",
   ]);
   await assertDaemonWorks(defer, [join(cwd, "node_modules/.bin/matchd")], { cwd });
   for (const runtime of ["node", "bun"]) assert.equal(await output([runtime, "main.mjs"], { cwd }), LIBRARY_OUTPUT);

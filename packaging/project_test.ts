@@ -1,5 +1,5 @@
 /** The npm package inside a project that has its own test runners, compiler and bundler. */
-import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
@@ -166,22 +166,6 @@ test("once imported, the library needs neither its files nor a readFileSync that
         "10.0.0.1\n",
         `${runtime} ${how} ${entry}`,
       );
-    }
-  }
-}, ["git"]);
-
-test("the library does without a file of texts that is another version's, or is missing", async (defer) => {
-  const cwd = folder(defer);
-  for (const path of ["main.mjs", "main.cjs", "node_modules/@matchd"]) {
-    cpSync(join(await project(), path), join(cwd, path), { recursive: true });
-  }
-  const texts = join(cwd, "node_modules/@matchd/core/dist/node/core_texts.txt");
-  for (
-    const spoil of [() => writeFileSync(texts, "matchd 0".padEnd(readFileSync(texts).length)), () => rmSync(texts)]
-  ) {
-    spoil();
-    for (const command of ["node main.mjs", "node main.cjs", "bun main.mjs", "bun main.cjs"]) {
-      assert.equal(await output(command.split(" "), { cwd }), LIBRARY_OUTPUT, command);
     }
   }
 }, ["git"]);

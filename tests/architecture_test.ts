@@ -42,7 +42,9 @@ const importsOf = (text) =>
     [, name],
   ) => name);
 const targetsOf = (path, text) =>
-  importsOf(text).filter((name) => name[0] === ".").map((name) => relative(".", join(dirname(path), name)));
+  importsOf(text).filter((name) => name[0] === "." && name.endsWith(".ts")).map((name) =>
+    relative(".", join(dirname(path), name))
+  );
 const layerOf = (path) => ORDER.indexOf(path.split("/")[0]);
 
 function faultsIn(sources) {

@@ -1,15 +1,21 @@
-// Builds dist/, which is what npm and JSR get. It needs only Node.
-import { rmSync } from "node:fs";
+// Builds dist/. It needs only Node. docs/architecture.md says what goes where.
+import { readFileSync, rmSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { writeBundles } from "./build/bundles.mjs";
+import { writeLibraries, writePackage, writePrograms } from "./build/bundles.mjs";
 import { writeLicences } from "./build/licences.mjs";
-import { writeTypes } from "./build/types.mjs";
+import { writeLibraryTypes, writeTypes } from "./build/types.mjs";
 
 /** The source of each entry point, by its name in dist/. */
-const ENTRIES = { mod: "mod", testing: "src/testing/mod", dns: "src/client/mod", main: "src/cli/mod" };
+const ENTRIES = { mod: "mod.ts", testing: "src/testing/mod.ts", dns: "src/client/mod.ts", main: "src/cli/mod.ts" };
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+/** The file in dist/ of each npm library, by the name that the source imports. */
+const libraries = JSON.parse(readFileSync("deno.json", "utf8")).scopes["./src/"];
+
 rmSync("dist", { recursive: true, force: true });
+writeLicences(await writeLibraries(libraries));
+writeLibraryTypes(libraries);
+await writePrograms();
+await writePackage(ENTRIES, libraries);
 writeTypes(ENTRIES);
-writeLicences(await writeBundles(ENTRIES));

@@ -1,5 +1,4 @@
 /** Records, zones and names as text, for programs. */
-import { domainToUnicode } from "node:url";
 import { parseIp, reverseOf } from "../dns/address.ts";
 import { parseName, printName, showName } from "../dns/name.ts";
 import { CLASS, classCode, className, MAX_TTL, parseInteger } from "../dns/protocol.ts";
@@ -9,6 +8,7 @@ import { parseType, typeName } from "../dns/records/table.ts";
 import { WireError } from "../dns/wire/wire_error.ts";
 import { readZoneText } from "../dns/zone_text/read_zone.ts";
 import { readFile } from "../runtime/files.ts";
+import { builtin } from "../runtime/builtin.ts";
 import { quote, TextError } from "../text/errors.ts";
 import { Budget } from "../text/limits.ts";
 import { Problems } from "../text/problems.ts";
@@ -118,5 +118,5 @@ export function toPunycode(name: string): string {
 
 /** `xn--bcher-kva.test` gives `bücher.test`. */
 export function fromPunycode(name: string): string {
-  return name.replace(/(?<=^|\.)xn--[\w-]+/gi, (label) => domainToUnicode(label) || label);
+  return name.replace(/(?<=^|\.)xn--[\w-]+/gi, (label) => builtin("node:url").domainToUnicode(label) || label);
 }

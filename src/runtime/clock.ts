@@ -2,8 +2,7 @@
  * Real time, whatever a test runner has faked. A mock stands in for a server elsewhere, whose delays, timeouts and
  * history owe nothing to the test's clock.
  */
-import { performance as runtimePerformance } from "node:perf_hooks";
-import { builtin } from "./builtin.ts";
+import { builtin, HAS_BUILTINS } from "./builtin.ts";
 import { RUNTIME } from "./detect.ts";
 
 export interface Timer {
@@ -19,14 +18,14 @@ function isFake(timer: { name: string }, name: string): boolean {
 
 type Timers = Pick<typeof import("node:timers"), "setTimeout" | "clearTimeout" | "setImmediate">;
 
-/** Deno's global ones spare a start `node:timers`. Elsewhere they may be jsdom's, which end with its window. */
+/** Deno's global ones are enough, and a browser has no others. Elsewhere they may be jsdom's, which end with its window. */
 function runtimeTimers(): Timers {
   const global = globalThis as unknown as Timers;
   const areReal = RUNTIME === "deno" && !("document" in globalThis) &&
     (["setTimeout", "clearTimeout", "setImmediate"] as const).every((name) =>
       global[name] && !isFake(global[name], name)
     );
-  return areReal ? global : builtin("node:timers");
+  return areReal || !HAS_BUILTINS ? global : builtin("node:timers");
 }
 
 const { setTimeout, clearTimeout, setImmediate } = runtimeTimers();
@@ -34,7 +33,7 @@ const { setTimeout, clearTimeout, setImmediate } = runtimeTimers();
 // All are taken at load, since fakes are mostly installed later. Each is undefined if it was faked even before.
 const ownSetTimeout = isFake(setTimeout, "setTimeout") ? undefined : setTimeout;
 const ownClearTimeout = clearTimeout;
-const ownSetImmediate = isFake(setImmediate, "setImmediate") ? undefined : setImmediate;
+const ownSetImmediate = !setImmediate || isFake(setImmediate, "setImmediate") ? undefined : setImmediate;
 const ownDateNow = "isFake" in Date || "isMock" in Date ? undefined : Date.now;
 
 /** A new file's time is the one clock that neither Bun's `setSystemTime` nor a fake on Deno reaches. */
@@ -58,7 +57,7 @@ function isBunFaking(): boolean {
 /** Milliseconds since 1970. */
 export function now(): number {
   if (!IS_BUN && ownDateNow) return ownDateNow();
-  return RUNTIME === "node" ? Math.floor(runtimePerformance.timeOrigin + sinceStart()) : fileTime();
+  return RUNTIME === "node" ? Math.floor(builtin("node:perf_hooks").performance.timeOrigin + sinceStart()) : fileTime();
 }
 
 /** The time as signatures count it. */

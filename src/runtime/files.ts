@@ -1,26 +1,10 @@
 /** Reading and writing files, with errors that a person can act on. */
-import {
-  chownSync,
-  closeSync,
-  fchmodSync,
-  fsyncSync,
-  openSync,
-  readSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  type Stats,
-  statSync,
-  write,
-  writeFileSync,
-} from "node:fs";
-import { homedir } from "node:os";
-import { basename, dirname, join, resolve } from "node:path";
-import process from "node:process";
+import type { Stats } from "node:fs";
 import { concat } from "../dns/bytes.ts";
 import { messageOf } from "../text/errors.ts";
 import { MAX_FILE_SIZE, TOO_LARGE } from "../text/limits.ts";
-import { RUNTIME } from "./detect.ts";
+import { builtin } from "./builtin.ts";
+import { isWindows, RUNTIME } from "./detect.ts";
 import { errorCode } from "./sockets.ts";
 
 const REASONS: Record<string, string> = {
@@ -39,7 +23,7 @@ export function fileErrorReason(error: unknown): string {
 
 /** Bun's `homedir()` does not see a change to HOME. */
 function homeFolder(): string {
-  return (RUNTIME === "bun" && process.platform !== "win32" && process.env.HOME) || homedir();
+  return (RUNTIME === "bun" && !isWindows() && builtin("node:process").env.HOME) || builtin("node:os").homedir();
 }
 
 export function expandHome(path: string): string {
@@ -52,6 +36,7 @@ export function writeSome(descriptor: number, bytes: Uint8Array): Promise<number
   const { Deno } = globalThis as { Deno?: Record<"stdout" | "stderr", { write(bytes: Uint8Array): Promise<number> }> };
   const standard = [undefined, Deno?.stdout, Deno?.stderr][descriptor];
   if (standard) return standard.write(bytes);
+  const { write } = builtin("node:fs");
   return new Promise((resolve, reject) =>
     write(descriptor, bytes, 0, bytes.length, null, (error, count) => error ? reject(error) : resolve(count))
   );
@@ -61,6 +46,7 @@ const CHUNK = 65536;
 
 /** Reads a pipe as well as a file, and stops at the size limit. */
 export function readFile(path: string): Uint8Array {
+  const { closeSync, openSync, readSync } = builtin("node:fs");
   let descriptor: number | undefined;
   try {
     descriptor = openSync(expandHome(path), "r");
@@ -82,7 +68,7 @@ export function readFile(path: string): Uint8Array {
 
 export function fileExists(path: string): boolean {
   try {
-    statSync(expandHome(path));
+    builtin("node:fs").statSync(expandHome(path));
     return true;
   } catch (error) {
     // Anything else, such as a denied permission, is for the read to report.
@@ -92,6 +78,7 @@ export function fileExists(path: string): boolean {
 
 /** Only root can give a file away, and others can at most keep its group. */
 function keepOwner(path: string, { uid, gid }: Stats): void {
+  const { chownSync, statSync } = builtin("node:fs");
   for (const owner of [uid, statSync(path).uid]) {
     try {
       return chownSync(path, owner, gid);
@@ -100,14 +87,15 @@ function keepOwner(path: string, { uid, gid }: Stats): void {
 }
 
 export function absolutePath(path: string): string {
-  return resolve(expandHome(path));
+  return builtin("node:path").resolve(expandHome(path));
 }
 
 /** The same for all the ways to a file's folder. The file itself may be a link, or be gone. */
 export function canonicalPath(path: string): string {
+  const { basename, dirname, join } = builtin("node:path");
   const whole = absolutePath(path);
   try {
-    return join(realpathSync(dirname(whole)), basename(whole));
+    return join(builtin("node:fs").realpathSync(dirname(whole)), basename(whole));
   } catch {
     return whole;
   }
@@ -115,6 +103,8 @@ export function canonicalPath(path: string): string {
 
 /** A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept, and its owner where that is allowed. */
 export function writeAtomically(path: string, content: string | Uint8Array): void {
+  const { closeSync, fchmodSync, fsyncSync, openSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } =
+    builtin("node:fs");
   const exists = fileExists(path);
   const target = exists ? realpathSync(expandHome(path)) : expandHome(path);
   const old = exists ? statSync(target) : undefined;

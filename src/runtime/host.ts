@@ -1,15 +1,11 @@
 /** Facts about the machine. */
-import { networkInterfaces } from "node:os";
-import process from "node:process";
 import { builtin } from "./builtin.ts";
-import { RUNTIME } from "./detect.ts";
+import { isWindows, RUNTIME } from "./detect.ts";
 import { askingSystem } from "./system_dns.ts";
 
 /** The system's DNS servers on Windows, which has no resolv.conf. Undefined elsewhere. */
 export function systemNameServers(): string[] | undefined {
-  return process.platform === "win32"
-    ? askingSystem(() => new (builtin("node:dns").Resolver)().getServers())
-    : undefined;
+  return isWindows() ? askingSystem(() => new (builtin("node:dns").Resolver)().getServers()) : undefined;
 }
 
 /**
@@ -19,8 +15,8 @@ export function systemNameServers(): string[] | undefined {
 export function dialable(ip: string): string {
   if (ip === "0.0.0.0" || ip === "::") return ip === "::" ? "::1" : "127.0.0.1";
   const [address, zone] = ip.split("%");
-  if (RUNTIME !== "node" || process.platform === "win32" || !/^\d+$/.test(zone ?? "")) return ip;
-  const found = Object.entries(networkInterfaces()).find(([, list]) =>
+  if (RUNTIME !== "node" || isWindows() || !/^\d+$/.test(zone ?? "")) return ip;
+  const found = Object.entries(builtin("node:os").networkInterfaces()).find(([, list]) =>
     list?.some(({ scopeid }) => scopeid === Number(zone))
   );
   return found ? `${address}%${found[0]}` : ip;
@@ -29,7 +25,9 @@ export function dialable(ip: string): string {
 /** The addresses of its interfaces, or none where the runtime does not allow asking. */
 export function ownAddresses(): string[] {
   try {
-    return Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
+    return Object.values(builtin("node:os").networkInterfaces()).flatMap((list) =>
+      list?.map(({ address }) => address) ?? []
+    );
   } catch {
     return [];
   }

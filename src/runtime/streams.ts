@@ -1,5 +1,5 @@
 /** TCP and TLS, on the `node:` modules that every runtime has. TLS is loaded only when it is used. */
-import { type AddressInfo, connect, isIP, type Server, type Socket } from "node:net";
+import type { AddressInfo, Server, Socket } from "node:net";
 import { builtin } from "./builtin.ts";
 import { RUNTIME } from "./detect.ts";
 import { BACKLOG, type Listener } from "./sockets.ts";
@@ -66,7 +66,7 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
 
 /** The options of `node:tls` that verify a peer. */
 function verifying({ ip, tls }: ConnectOptions): { ca?: string; servername?: string; rejectUnauthorized: true } {
-  const servername = tls?.serverName ?? (isIP(ip) ? undefined : ip);
+  const servername = tls?.serverName ?? (builtin("node:net").isIP(ip) ? undefined : ip);
   return { rejectUnauthorized: true, ...(tls?.ca && { ca: tls.ca }), ...(servername && { servername }) };
 }
 
@@ -83,6 +83,7 @@ export async function connectStream(
   signal: AbortSignal,
   protocols?: string[],
 ): Promise<Socket> {
+  const { connect } = builtin("node:net");
   const address = { host: options.ip, port: options.port, lookup: options.direct ? systemLookup : undefined };
   // Older Bun goes on trusting a server that an earlier connection trusted, whatever `ca` says now.
   if (options.tls) requireVersion("Asking over TLS or HTTPS", { Bun: "1.3.14" });

@@ -2,12 +2,16 @@
 
 type RuntimeName = "Bun" | "Deno" | "Node";
 
-function running(): [RuntimeName, string] {
-  // On Deno the first use of `process` starts its whole layer for Node, which a mock does not need.
-  const { Bun, Deno } = globalThis as { Bun?: { version: string }; Deno?: { version: { deno: string } } };
-  if (Deno) return ["Deno", Deno.version.deno];
-  return Bun ? ["Bun", Bun.version] : ["Node", globalThis.process.versions.node];
+function running(): { name: RuntimeName; version: string } | undefined {
+  const { Bun, Deno } = globalThis as { Bun?: { version: string }; Deno?: { version?: { deno: string } } };
+  if (Deno?.version) return { name: "Deno", version: Deno.version.deno };
+  if (Bun) return { name: "Bun", version: Bun.version };
+  const version = globalThis.process?.versions?.node;
+  return version ? { name: "Node", version } : undefined;
 }
+
+/** Undefined in a browser. */
+export const RUNNING = running();
 
 function isOlder(version: string, than: string): boolean {
   const [a, b] = [version, than].map((text) => text.split(".").map((part) => parseInt(part)));
@@ -16,7 +20,8 @@ function isOlder(version: string, than: string): boolean {
 
 /** Throws if this runtime is listed in `oldest` with a later version than it has. */
 export function requireVersion(what: string, oldest: Partial<Record<RuntimeName, string>>): void {
-  const [name, version] = running();
+  if (!RUNNING) return;
+  const { name, version } = RUNNING;
   const needed = oldest[name];
   if (needed && isOlder(version, needed)) {
     throw new Error(`${what} needs ${name} ${needed} or later, and this is ${version}: upgrade ${name}.`);
@@ -28,6 +33,6 @@ export function requireSupportedRuntime(): void {
   requireVersion("matchd", {
     Bun: "1.2.6",
     Deno: "2.5.0",
-    Node: parseInt(running()[1]) > 20 ? "22.3.0" : "20.16.0",
+    Node: parseInt(RUNNING?.version ?? "") > 20 ? "22.3.0" : "20.16.0",
   });
 }

@@ -1,6 +1,6 @@
-import { readFileSync } from "node:fs";
+import { text } from "../../../dist/programs/preload.js";
 
-/** The text of the bundled preload. The build replaces this file with one that holds it. */
+/** `preload_entry.ts` with all that it imports, as the text of one CommonJS program that never throws. */
 export function preloadProgram(): string {
-  return readFileSync(new URL("../../../dist/preload.txt", import.meta.url), "utf8");
+  return text;
 }

@@ -1,5 +1,5 @@
 /** Accepts connections with `node:net`, and on every runtime with `node:tls`. */
-import { createServer, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { builtin } from "../builtin.ts";
 import { type Accept, IDLE_TIMEOUT, type Listener, MAX_CONNECTIONS } from "../sockets.ts";
 import { bind, type ListenOptions } from "../streams.ts";
@@ -23,7 +23,8 @@ function adopt(socket: Socket, accept: Accept): void {
 }
 
 export async function listenNodeTcp(ip: string, port: number, accept: Accept): Promise<Listener> {
-  return await bind(createServer(SOCKET_OPTIONS, (socket) => adopt(socket, accept)), { ip, port });
+  const server = builtin("node:net").createServer(SOCKET_OPTIONS, (socket) => adopt(socket, accept));
+  return await bind(server, { ip, port });
 }
 
 export async function listenTls(options: ListenOptions, accept: Accept): Promise<Listener> {

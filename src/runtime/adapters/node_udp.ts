@@ -1,5 +1,5 @@
 /** UDP on `node:dgram`: for Node, and for Deno without `--unstable-net`. */
-import { createSocket } from "node:dgram";
+import { builtin } from "../builtin.ts";
 import type { Udp, UdpOptions, UdpSocket } from "../sockets.ts";
 import { inBatches } from "./batches.ts";
 
@@ -9,7 +9,7 @@ const RECEIVE_BUFFER = 4 * 2 ** 20;
 function openUdp({ ip, port, peer, onMessage, onUnreachable }: UdpOptions): Promise<UdpSocket> {
   const family = ip.includes(":") ? 6 : 4;
   // Every send looks its address up, and the default look-up costs a turn of the event loop.
-  const socket = createSocket({
+  const socket = builtin("node:dgram").createSocket({
     type: `udp${family}`,
     lookup: (address, _options, done) => done(null, address, family),
   });

@@ -2,7 +2,7 @@
 import { copy } from "../../dns/bytes.ts";
 import { replaceTypes, watchTypes } from "../../dns/records/private_types.ts";
 import type { Call, RuleDefinition } from "../../model/definitions.ts";
-import { type Port, startWorker, type WorkerProgram } from "../../runtime/workers.ts";
+import { type Port, startWorker } from "../../runtime/workers.ts";
 import type { Addresses, AdminApi, Controls, Hooks, Plan, Running } from "../controls.ts";
 import { ServerError } from "../errors.ts";
 import { compileFilter } from "../history/history_filter.ts";
@@ -54,20 +54,13 @@ export function serveCaller(port: Port, adminApi: AdminApi): void {
   });
 }
 
-/** The caller's end. `program` calls `serveCaller`. */
-export async function startInWorker(program: WorkerProgram, readPlan: () => Plan, hooks: Hooks): Promise<Running> {
+/** The caller's end. `program` is the text of a script that calls `serveCaller`. */
+export async function startInWorker(program: string, plan: Plan, hooks: Hooks): Promise<Running> {
   const callbacks: ((call: Call) => unknown)[] = [];
   const register = (callback: (call: Call) => unknown): number => callbacks.push(callback);
   let end: (error?: Error) => void = () => {};
   const ended = new Promise<Error | undefined>((resolve) => end = resolve);
   const worker = startWorker(program, (reason) => end(new ServerError(`The server's Worker failed: ${reason}`)));
-  let plan: Plan;
-  try {
-    plan = readPlan();
-  } catch (error) {
-    await worker.terminate();
-    throw error;
-  }
   const rpc = new Rpc(worker, (method, args: never[]) => {
     if (method === "callback") return callbacks[args[0] - 1](args[1]);
     if (method === "query") return hooks.onQuery?.(args[0] as QueryEvent);

@@ -1,6 +1,4 @@
-import type { WorkerProgram } from "../../runtime/workers.ts";
+import { text } from "../../../dist/programs/worker.js";
 
-/** What a server's Worker runs. The build replaces this file with one that gives the bundled program as text. */
-export function workerProgram(): WorkerProgram {
-  return new URL("../../worker.ts", import.meta.url);
-}
+/** `src/worker.ts` with all that it imports, as text, which no bundler, compiler or registry can leave behind. */
+export const WORKER_PROGRAM: string = text;
