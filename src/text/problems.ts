@@ -95,9 +95,30 @@ function excerpt(source: Source, { line, column }: Problem, length: number): str
   return `\n${line} | ${printable(shown)}\n${" ".repeat(String(line).length)} | ${" ".repeat(indent)}${marks}`;
 }
 
+/** One fault of a whole file, from which its other problems would only follow. */
+export interface Cause {
+  readonly at: number;
+  readonly length: number;
+  readonly message: string;
+}
+
+/** Finds the first of the lines that Git leaves in a file that it could not merge. */
+export function mergeConflictIn(text: string): Cause | undefined {
+  const marker = /^(<{7}|>{7})(?!\S)|^={7}$/m.exec(text);
+  if (!marker) return undefined;
+  const cure = "keep the lines that you want, and remove those with <<<<<<<, ======= and >>>>>>>";
+  return { at: marker.index, length: marker[0].length, message: `The file has a merge conflict: ${cure}` };
+}
+
 export class Problems {
   readonly #found = new Map<string, { problem: Problem; shown: string }>();
   readonly #files: string[] = [];
+  readonly #causeIn: (text: string) => Cause | undefined;
+
+  /** `causeIn` is asked at a file's first problem. What it finds is reported in that one's place, and ends the reading. */
+  constructor(causeIn: (text: string) => Cause | undefined = mergeConflictIn) {
+    this.#causeIn = causeIn;
+  }
 
   get count(): number {
     return this.#found.size;
@@ -105,13 +126,17 @@ export class Problems {
 
   /** `length` is how much to underline. With 0 the line is not shown at all. */
   add(source: Source, at: number, length: number, message: string): void {
+    if (!this.#files.includes(source.file)) {
+      this.#files.push(source.file);
+      const cause = this.#causeIn(source.text);
+      if (cause) this.stop(source, cause.at, cause.length, cause.message);
+    }
     const problem = { ...source.place(at), message };
     const headline = printProblem(problem);
     this.#found.set(headline, {
       problem,
       shown: headline + (problem.line > 0 && length > 0 ? excerpt(source, problem, length) : ""),
     });
-    if (!this.#files.includes(source.file)) this.#files.push(source.file);
     if (this.#found.size >= MAX_PROBLEMS) throw this.#error(`\nStopped at the limit of ${MAX_PROBLEMS} problems.`);
   }
 

@@ -11,6 +11,7 @@ import { Problems, Source } from "../../text/problems.ts";
 import { suggest } from "../../text/suggest.ts";
 import { besideFile, type ReadFile } from "../../text/text_file.ts";
 import { Warnings } from "../../text/warnings.ts";
+import { causeOfProblems } from "../other_formats.ts";
 import { itemsOf, type Mapping, type Tree } from "./tree.ts";
 
 export interface ReadOptions {
@@ -26,7 +27,7 @@ export type Fields<K extends string> = Partial<Record<K, Tree>>;
 const FOUND = { scalar: "text", list: "a list", map: "a mapping", code: "this value", broken: "" };
 
 export class Reader implements ZoneInput {
-  readonly problems: Problems = new Problems();
+  readonly problems: Problems = new Problems(causeOfProblems);
   readonly warnings: Warnings = new Warnings();
   readonly budget: Budget = new Budget();
   readonly source: Source;
