@@ -1,15 +1,14 @@
 /** Files in the form of `/etc/hosts`. */
 import { parseIp, reverseOf } from "../../dns/address.ts";
 import { nameToWire, parseName } from "../../dns/name.ts";
-import { TYPE } from "../../dns/protocol.ts";
+import { CLASS, TYPE } from "../../dns/protocol.ts";
 import { addressCure } from "../../dns/records/kinds.ts";
-import { wireRecord } from "../../dns/records/record.ts";
-import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
-import { owningAddresses, type RuleDefinition } from "../../model/definitions.ts";
+import { defineRule, type Respond, type RuleDefinition } from "../../model/definitions.ts";
 import { quote, TextError } from "../../text/errors.ts";
+import { mergeConflictIn, type Source } from "../../text/problems.ts";
 import type { Reader } from "../tree/reader.ts";
-import type { Scalar } from "../tree/tree.ts";
-import { rulesOfRecords } from "./loose_records.ts";
+import { type Scalar, scalar } from "../tree/tree.ts";
+import { matchOfOwner, mostSpecificFirst } from "./loose_records.ts";
 
 /** An edit of a hosts file is expected to show at once. */
 const TTL = 0;
@@ -18,6 +17,15 @@ const SKIPPED = "lines or names that are skipped";
 
 /** How block lists start a comment or a title. To the system's resolver these are bad lines, and as harmless. */
 const LIST_COMMENT = /^[!;[]/;
+
+function wordsOf(line: string, at: number): Scalar[] {
+  let end = 0;
+  return (line.match(/\S+/g) ?? []).map((text) => {
+    const start = line.indexOf(text, end);
+    end = start + text.length;
+    return scalar(text, at + start);
+  });
+}
 
 function readName(reader: Reader, word: Scalar): string | undefined {
   try {
@@ -41,43 +49,122 @@ function readName(reader: Reader, word: Scalar): string | undefined {
   }
 }
 
+/** What a name answers. Names that answer the same share one, as nearly all those of a block list do. */
+interface Reply {
+  readonly types: readonly number[];
+  readonly action: Respond;
+}
+
+/** The list of types of a rule with one record. */
+const ONLY: Record<number, readonly number[]> = {
+  [TYPE.A]: [TYPE.A],
+  [TYPE.AAAA]: [TYPE.AAAA],
+  [TYPE.PTR]: [TYPE.PTR],
+};
+
+function actionOf(type: number, bytes: readonly number[]): Respond {
+  const record = { type, class: CLASS.IN, ttl: TTL, data: new Uint8Array(bytes), askedAs: type };
+  return { kind: "respond", records: [record], ownsAddresses: type !== TYPE.PTR };
+}
+
+function joined(actions: readonly Respond[]): Reply {
+  const seen = new Set<string>();
+  const records = actions.map(({ records }) => records[0])
+    .filter(({ type, data }) => seen.size < seen.add(`${type} ${data}`).size);
+  return {
+    types: [...new Set(records.map(({ type }) => type))],
+    action: { kind: "respond", records, ownsAddresses: actions.some(({ ownsAddresses }) => ownsAddresses) },
+  };
+}
+
+/** One rule for each name. A list can have a million, so each is made at once, and again only if its name comes back. */
+class HostRules {
+  readonly #source: Source;
+  readonly #byName = new Map<string, RuleDefinition>();
+  /** All that was given for the names that came more than once. */
+  readonly #repeated = new Map<string, Respond[]>();
+
+  constructor(source: Source) {
+    this.#source = source;
+  }
+
+  /** `action` has one record. */
+  add(name: string, at: number, action: Respond): void {
+    const rule = this.#byName.get(name);
+    if (!rule) {
+      const types = ONLY[action.records[0].type];
+      this.#byName.set(name, defineRule(this.#source.place(at), matchOfOwner(name), types, action));
+    } else if (this.#repeated.has(name)) this.#repeated.get(name)!.push(action);
+    else this.#repeated.set(name, [rule.action as Respond, action]);
+  }
+
+  hasPointer(name: string): boolean {
+    const actions = this.#repeated.get(name) ?? [this.#byName.get(name)?.action as Respond | undefined];
+    return actions.some((action) => action?.records[0].type === TYPE.PTR);
+  }
+
+  list(): RuleDefinition[] {
+    let last: { actions: Respond[]; reply: Reply } | undefined;
+    for (const [name, actions] of this.#repeated) {
+      const isSame = last?.actions.length === actions.length &&
+        last.actions.every((action, i) => action === actions[i]);
+      if (!isSame) last = { actions, reply: joined(actions) };
+      Object.assign(this.#byName.get(name)!, last!.reply);
+    }
+    return mostSpecificFirst([...this.#byName.values()]);
+  }
+}
+
+interface Address {
+  readonly text: string;
+  readonly action: Respond;
+  /** Its reverse name, until that has its PTR. */
+  reverse: string | undefined;
+}
+
+function readAddress(reader: Reader, word: Scalar): Address | undefined {
+  const { text } = word;
+  const bytes = parseIp(text.split("%")[0]);
+  if (bytes) {
+    const action = actionOf(bytes.length === 4 ? TYPE.A : TYPE.AAAA, bytes);
+    return { text, action, reverse: reverseOf(bytes) };
+  }
+  const conflict = mergeConflictIn(text);
+  if (conflict) reader.warn(word, "markers of a conflict", conflict.message);
+  else {
+    const cure = addressCure(text) ?? "start the line with one, or with # for a comment";
+    reader.warn(word, SKIPPED, `This line is skipped, because ${quote(text)} is not an IP address: ${cure}`);
+  }
+}
+
 /**
  * An address answers PTR with the first name on its first line, as the system's resolver does. A bad address costs
  * its line, and a bad name only itself.
  */
 export function readHosts(reader: Reader): RuleDefinition[] {
-  const placed: PlacedRecord[] = [];
-  const reversed = new Set<string>();
+  const rules = new HostRules(reader.source);
+  /** The last two addresses. A block list has no more: one of each family. */
+  let recent: Address[] = [];
   for (const line of reader.source.text.matchAll(/^[^#\n]+/gm)) {
-    const [first, ...names] = Array.from(
-      line[0].matchAll(/\S+/g),
-      (word): Scalar => ({ kind: "scalar", plain: false, text: word[0], at: line.index + word.index }),
-    );
+    const words = wordsOf(line[0], line.index);
+    const first = words.shift();
     if (!first || LIST_COMMENT.test(first.text)) continue;
-    const address = parseIp(first.text.split("%")[0]);
-    if (!address) {
-      const cure = addressCure(first.text) ?? "start the line with one, or with # for a comment";
-      reader.warn(first, SKIPPED, `This line is skipped, because ${quote(first.text)} is not an IP address: ${cure}`);
-      continue;
-    }
-    if (names.length === 0) {
+    const known = recent.find(({ text }) => text === first.text);
+    const address = known ?? readAddress(reader, first);
+    if (!address) continue;
+    if (!known) recent = [address, ...recent.slice(0, 1)];
+    if (words.length === 0) {
       reader.warn(first, SKIPPED, "This line is skipped, because its address has no name: add one after it");
     }
-    reader.spend(first, names.length);
-    for (const word of names) {
+    reader.spend(first, words.length);
+    for (const word of words) {
       const name = readName(reader, word);
       if (name === undefined) continue;
-      const add = (owner: string, type: number, data: number[]): void => {
-        placed.push({
-          record: wireRecord(owner, type, TTL, Uint8Array.from(data)),
-          source: reader.source,
-          at: word.at,
-        });
-      };
-      add(name, address.length === 4 ? TYPE.A : TYPE.AAAA, address);
-      const reverse = reverseOf(address);
-      if (name[0] !== "*" && reversed.size < reversed.add(reverse).size) add(reverse, TYPE.PTR, nameToWire(name));
+      rules.add(name.toLowerCase(), word.at, address.action);
+      if (name[0] === "*" || address.reverse === undefined) continue;
+      if (!rules.hasPointer(address.reverse)) rules.add(address.reverse, word.at, actionOf(TYPE.PTR, nameToWire(name)));
+      address.reverse = undefined;
     }
   }
-  return rulesOfRecords(placed).map(owningAddresses);
+  return rules.list();
 }

@@ -116,3 +116,17 @@ test("gem-nulls.yml means the system's resolvers and port 53", async (defer) => 
   assert.match(await explain("b.test"), /would be forwarded to udp:\/\/127.0.0.1:53$/m);
   assert.throws(() => new Registry([{ match: "a", passthrough: { resolver: null } }]), /has no value/);
 });
+
+test("names that share an address keep their own records, and an address has one PTR however it is spelled", () => {
+  const ask = asker(`0.0.0.0 a.test b.test c.test d.test
+:: a.test b.test
+10.0.0.1 c.test
+10.0.0.2 *.w.test
+0.0.0.0 A.test
+0::0 e.test
+10.0.0.2 f.test`);
+  const addresses = (name) => ["A", "AAAA"].flatMap((type) => dataOf(ask(`${name}.test`, type))).join(" ");
+  assert.deepEqual([..."abcde"].map(addresses), ["0.0.0.0 ::", "0.0.0.0 ::", "0.0.0.0 10.0.0.1", "0.0.0.0", "::"]);
+  const reverses = ["0.0.0.0.in-addr.arpa", `${"0.".repeat(32)}ip6.arpa`, "2.0.0.10.in-addr.arpa"];
+  assert.deepEqual(reverses.map((name) => dataOf(ask(name, "PTR"))), [["a.test"], ["a.test"], ["f.test"]]);
+});
