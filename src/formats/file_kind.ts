@@ -1,6 +1,7 @@
 /** Tells what kind of file a registry is, from its content. */
 import { parseIp } from "../dns/address.ts";
 import { typeCode } from "../dns/records/table.ts";
+import { isFromDig } from "./records/prompts.ts";
 
 type Kind = "yaml" | "zone" | "hosts";
 
@@ -14,6 +15,7 @@ const SAMPLE = 200;
 const SHORT = 20_000;
 /** A directive, a class or an SOA of a zone, or an item or a key of a registry. */
 const NOT_IN_HOSTS = /^[ \t]*(\$|[-{][ \t]*\S.*:|:?(rules|records|match)\b)|\s(IN|SOA)\s/im;
+const HAS_RULES = /^["':]?(rules|records)\b/im;
 
 function kindOfLine(line: string): Kind | undefined {
   const words = line.split(/\s+/);
@@ -63,11 +65,12 @@ export function mayBeHosts(text: string): boolean {
   return lines.length === 0 ? /^!/m.test(text) : 2 * lines.filter(isEntry).length >= lines.length;
 }
 
-/** The output of `aws route53 list-resource-record-sets`: whole, as its bare list, or in YAML. */
+/** The output of `aws route53 list-resource-record-sets`, or a batch of changes: whole, as its bare list, or in YAML. */
 export function isRoute53Listing(text: string): boolean {
   const start = text.slice(0, 2000);
   return /^ResourceRecordSets:/m.test(start) ||
-    (/^\s*[{[][\s{]*"[A-Z]/.test(start) && /"(ResourceRecord(Set)?s|AliasTarget)"\s*:/.test(start));
+    (/^(Changes|ChangeBatch):/m.test(start) && /^[ -]+ResourceRecordSet:/m.test(start) && !HAS_RULES.test(text)) ||
+    (/^\s*[{[][\s{]*"[A-Z]/.test(start) && /"(ResourceRecord(Sets?|s)|AliasTarget)"\s*:/.test(start));
 }
 
 export type FileKind = Kind | "comments";
@@ -78,5 +81,6 @@ export function kindOf(text: string): FileKind {
   // A file with nothing at all may be one that an editor is about to write, and is left for YAML to refuse.
   if (!first) return text.includes("#") ? "comments" : "yaml";
   const kind = kindOfLine(first[1]);
-  return kind === "hosts" || isMostlyHosts(text) ? "hosts" : kind ?? "yaml";
+  if (kind === "hosts" || isMostlyHosts(text)) return "hosts";
+  return isFromDig(text) ? "zone" : kind ?? "yaml";
 }

@@ -82,6 +82,8 @@ export interface ZoneDefinition {
   readonly records: readonly WireRecord[];
   /** Undefined if there is none. */
   readonly aliases?: readonly FlatAlias[];
+  /** Whether a query with RD goes upstream in place of a referral. A provider's export stands in for the real zone. */
+  readonly forwardsDelegated?: boolean;
   readonly allowTransfer?: Access;
   readonly allowUpdate?: Access;
   readonly notify?: readonly Endpoint[];

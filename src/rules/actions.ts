@@ -69,10 +69,18 @@ export function answerUnmatched(walk: Walk, step: Step): Eventually<Answer> {
       walk.rules.answers(name, walk);
     return isKnown ? deny(walk, walk.rules.exists(name, walk) ? RCODE.NOERROR : RCODE.NXDOMAIN, name) : EMPTY;
   }
-  if (isOwned(walk, name, type)) return deny(walk, RCODE.NOERROR, name);
+  return askResolver(walk, step);
+}
+
+/** The rules above `order` keep their say in what it answers. */
+function askResolver(walk: Walk, step: Step, order?: number): Eventually<Answer> {
+  const { name, type } = step;
+  if (isOwned(walk, name, type, order)) return deny(walk, RCODE.NOERROR, name);
   return after(walk.outside.forward(walk, name, type), (answer) => {
     const cut = answer.answer.length > 0 ? cutAtOverride(walk, answer, step) : undefined;
-    return cut ? goOnAt(walk, cut.target, withDefaults(cut.head, step.defaults), step) : relay(walk, answer, step);
+    return cut
+      ? goOnAt(walk, cut.target, withDefaults(cut.head, step.defaults), step)
+      : relay(walk, answer, step, order);
   });
 }
 
@@ -100,13 +108,21 @@ function fail(walk: Walk, rule: CompiledRule, rcode: number, step: Step): Answer
 function serveZone(walk: Walk, rule: CompiledRule, action: ActionOf<"zone">, step: Step): Eventually<Answer> {
   if (walk.isUpdate) return updateZone(rule.zone!, action, walk);
   if (isTransfer(step.type)) return transferZone(rule.zone!, action, walk);
-  return after(
-    rule.zone!.answer(step.name, step.type, walk.query.dnssecOk),
-    (answer) =>
-      answer.rcode === RCODE.NXDOMAIN && walk.rules.exists(step.name, walk, rule.order)
-        ? makeAnswer({ ...answer, rcode: RCODE.NOERROR })
-        : followAlias(walk, withDefaults(answer, step.defaults), answer, rule, step),
-  );
+  return after(rule.zone!.answer(step.name, step.type, walk.query.dnssecOk), (answer) => {
+    const isReferral = !(answer.flags & FLAG.AA);
+    if (isReferral && action.forwardsDelegated && mayRecurse(walk, step.name)) {
+      // The zone lists the name of a delegation and its glue, but what the upstream says of them is not fixed.
+      walk.mayVary = true;
+      return askResolver(walk, step, rule.order);
+    }
+    return answer.rcode === RCODE.NXDOMAIN && walk.rules.exists(step.name, walk, rule.order)
+      ? makeAnswer({ ...answer, rcode: RCODE.NOERROR })
+      : followAlias(walk, withDefaults(answer, step.defaults), answer, rule, step);
+  });
+}
+
+function mayRecurse(walk: Walk, name: string): boolean {
+  return (walk.query.flags & FLAG.RD) !== 0 && walk.outside.hasResolver && localZoneOf(walk, name) === undefined;
 }
 
 function passThrough(walk: Walk, rule: CompiledRule, action: ActionOf<"passthrough">, step: Step): Eventually<Answer> {

@@ -39,7 +39,13 @@ function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | n
   return pattern.exec(text);
 }
 
-export function* entriesOf(text: string): Generator<Entry> {
+/** Whether bare text after these first tokens of an entry runs to the end of the line, as one token. */
+export type TakesRest = (tokens: readonly Token[], indented: boolean) => boolean;
+
+/** It starts with no quote, bracket or comment, and not with the `\#` of RFC 3597. */
+const BARE_TEXT = /(?![\s;()"\u201c\u201d]|\\#\s)(?:[^\n]*\S)/y;
+
+export function* entriesOf(text: string, takesRest?: TakesRest): Generator<Entry> {
   for (let at = 0; at < text.length;) {
     const indented = /\s/.test(text[at]);
     const tokens: Token[] = [];
@@ -51,7 +57,11 @@ export function* entriesOf(text: string): Generator<Entry> {
     };
     while (at < text.length) {
       const char = text[at];
-      if (char === "\n") {
+      const rest = open.length === 0 && takesRest?.(tokens, indented) && matchAt(BARE_TEXT, text, at);
+      if (rest) {
+        tokens.push({ text: rest[0], at, quoted: true });
+        at += rest[0].length;
+      } else if (char === "\n") {
         at++;
         if (open.length === 0) break;
       } else if (char === "(") open.push(at++);

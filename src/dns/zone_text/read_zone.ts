@@ -50,6 +50,8 @@ export interface NotedEntry extends Entry {
 export interface ZoneTextOptions {
   /** The owner of an SOA replaces the origin, unless an `$ORIGIN` has. */
   readonly originIsGuess?: boolean;
+  /** Taken only once a name is relative and there is no origin, so it changes nothing in text that needs none. */
+  readonly spareOrigin?: string;
   /** Takes the lexer's place, for each file with the origin that it starts from. */
   readonly entriesOf?: (source: Source, origin: string | null) => Iterable<NotedEntry>;
 }
@@ -72,43 +74,52 @@ interface Scope {
   owner?: string;
 }
 
+function otherWaysToOrigin({ text }: Token): string {
+  const orWhole = text.includes(".") ? ', or "$ORIGIN ." if the names are whole as they stand' : "";
+  return `${orWhole}, or name the file like app.test.zone, or serve it from a rule like { zone: app.test, file: FILE }`;
+}
+
 class ZoneReader {
   readonly records: PlacedRecord[] = [];
   readonly #input: ZoneInput;
   readonly #entriesOf: NonNullable<ZoneTextOptions["entriesOf"]>;
+  readonly #spareOrigin: string | undefined;
   readonly #included = new Map<string, Source>();
   #defaultTtl: number | undefined;
   #lastTtl: number | undefined;
 
   constructor(input: ZoneInput, options: ZoneTextOptions) {
     this.#input = input;
+    this.#spareOrigin = options.spareOrigin;
     this.#entriesOf = options.entriesOf ?? (({ text }) => entriesOf(text));
   }
 
   read(scope: Scope): void {
-    for (const { tokens, indented, error, note, isLeftOut } of this.#entriesOf(scope.source, scope.origin)) {
-      try {
-        if (tokens[0]?.text === "#") {
-          throw new TokenError('In a zone file a comment starts with ";": replace the #', tokens[0]);
-        }
-        if (error) throw error;
-        if (tokens[0].text[0] === "$" && !tokens[0].quoted) this.#directive(tokens, scope);
-        else {
-          this.#spend(scope, tokens[0], 1);
-          if (!indented) this.#owner(tokens[0], scope);
-          if (!isLeftOut) this.#record(tokens, indented, scope, note);
-        }
-      } catch (error) {
-        if (!(error instanceof TextError)) throw error;
-        const token = (error instanceof TokenError ? error.token : undefined) ?? tokens.at(-1)!;
-        const lacksOrigin = scope.origin === null && error.message.includes("$ORIGIN");
-        const orWhole = lacksOrigin && token.text.includes(".")
-          ? ', or "$ORIGIN ." if the names are whole as they stand'
-          : "";
-        this.#input.problems.add(scope.source, token.at, token.text.length || 1, error.message + orWhole);
-        // One line cures a missing origin, so it is reported once.
-        if (lacksOrigin) scope.origin = "";
+    for (const entry of this.#entriesOf(scope.source, scope.origin)) this.#entry(entry, scope);
+  }
+
+  #entry(entry: NotedEntry, scope: Scope): void {
+    const { tokens, indented, error, note, isLeftOut } = entry;
+    try {
+      if (tokens[0]?.text === "#") {
+        throw new TokenError('In a zone file a comment starts with ";": replace the #', tokens[0]);
       }
+      if (error) throw error;
+      if (tokens[0].text[0] === "$" && !tokens[0].quoted) this.#directive(tokens, scope);
+      else {
+        this.#spend(scope, tokens[0], 1);
+        if (!indented) this.#owner(tokens[0], scope);
+        if (!isLeftOut) this.#record(tokens, indented, scope, note);
+      }
+    } catch (error) {
+      if (!(error instanceof TextError)) throw error;
+      const token = (error instanceof TokenError ? error.token : undefined) ?? tokens.at(-1)!;
+      const lacksOrigin = scope.origin === null && error.message.includes("$ORIGIN");
+      // One line cures a missing origin, so it is reported once.
+      if (lacksOrigin) scope.origin = this.#spareOrigin ?? "";
+      if (lacksOrigin && this.#spareOrigin) return this.#entry(entry, scope);
+      const message = error.message + (lacksOrigin ? otherWaysToOrigin(token) : "");
+      this.#input.problems.add(scope.source, token.at, token.text.length || 1, message);
     }
   }
 

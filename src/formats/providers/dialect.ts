@@ -3,10 +3,11 @@ import { entriesOf, type Token } from "../../dns/zone_text/lexer.ts";
 import type { NotedEntry } from "../../dns/zone_text/read_zone.ts";
 import type { Source } from "../../text/problems.ts";
 import { isRoute53Listing } from "../file_kind.ts";
+import { withoutPrompts } from "../records/prompts.ts";
 import type { Reader } from "../tree/reader.ts";
 import { type Context, habitsOf } from "./habits.ts";
 import { type Header, headerOf } from "./header.ts";
-import { isRelative, Line, withFinalDot } from "./line.ts";
+import { isBeforeText, isRelative, Line, withFinalDot } from "./line.ts";
 import { entriesOfListing } from "./route53_listing.ts";
 
 const AGE_STAMPED = /^[^;"\n]*[ \t]\[AGE:\d+\]\s/m;
@@ -34,6 +35,8 @@ export function* standardEntries(source: Source, origin: string | null, reader: 
   const header = headerOf(source.text);
   const habits = habitsOf(header.provider);
   const isWindows = header.provider === "Windows DNS" || AGE_STAMPED.test(source.text);
+  // DigitalOcean writes a text as it was typed, with no quotes around its spaces and semicolons.
+  const takesRest = header.provider === "DigitalOcean" ? isBeforeText : undefined;
   const context = contextOf(source, header, origin);
   /** The last `$ORIGIN`. */
   let stated: string | undefined;
@@ -53,7 +56,7 @@ export function* standardEntries(source: Source, origin: string | null, reader: 
     return hasNoOrigin || isZoneName(owner) ? withFinalDot(owner) : owner;
   }
 
-  for (const entry of entriesOf(source.text)) {
+  for (const entry of entriesOf(withoutPrompts(source.text), takesRest)) {
     const { tokens } = entry;
     if (entry.error || /^[$#]/.test(tokens[0].text)) {
       const directive = tokens[0]?.text.toUpperCase();

@@ -93,11 +93,18 @@ function isOctalStar(token: Token | undefined): boolean {
   return token !== undefined && (token.text === "\\052" || token.text.startsWith("\\052."));
 }
 
-/** A semicolon or a space changes a policy such as SPF or DMARC unless it is in quotes. */
+/** Whether a `;` stands between two tags. After a space it starts a comment, unless both are letters, as DKIM's are. */
+function isCutAtTag({ text, quoted }: Token, after: string): boolean {
+  if (quoted || !text.includes("=")) return false;
+  return /^;[ \t]*[\w-]+=/.test(after) || (/^[a-z]=/.test(text) && /^[ \t]+;[ \t]*[a-z]=/.test(after));
+}
+
+/** A semicolon or a space changes a policy such as SPF, DKIM or DMARC unless it is in quotes. */
 const unquotedPolicy: Habit = (line) => {
   const [first] = line.data;
-  if (line.type !== "TXT" || !first || first.quoted || !/^v=\w+$/.test(first.text)) return;
-  if (line.data.length === 1 && !/^;\s*\w+=/.test(line.comment)) return;
+  if (line.type !== "TXT" || !first || first.quoted) return;
+  const isPolicy = /^v=\w+$/.test(first.text) && (line.data.length > 1 || /^;\s*\w+=/.test(line.comment));
+  if (!isPolicy && !line.data.some((token) => isCutAtTag(token, line.textAfter(token)))) return;
   line.warn(
     "texts without quotes",
     "Without quotes, a ; ends this text and each space starts another string: put all of it in quotes",
@@ -136,6 +143,11 @@ const wholeTargets: Habit = (line, { provider, isOwner }) => {
     `${quote(target.text)} is read as a whole name, as ${provider} means it: write ${quote(`${target.text}.`)}`,
     target,
   );
+};
+
+/** DigitalOcean can leave the final dot off the mailbox in its SOA. */
+const wholeMailbox: Habit = (line) => {
+  if (line.type === "SOA" && line.data[1] && isRelative(line.data[1])) line.data[1] = withFinalDot(line.data[1]);
 };
 
 /** Azure lets a set have no records, and exports it so. */
@@ -186,6 +198,8 @@ export function habitsOf(provider: Provider | undefined): readonly Habit[] {
       return [emptySet, ...ANYWHERE, wholeTargets];
     case "Cloudflare":
       return [...ANYWHERE, automaticTtl, flattenedCname, wholeTargets];
+    case "DigitalOcean":
+      return [...ANYWHERE, wholeMailbox];
     case "GoDaddy":
       return [...ANYWHERE, wholeTargets];
     case "Windows DNS":

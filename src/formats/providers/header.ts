@@ -1,7 +1,9 @@
-/** The comments with which a provider starts its export. */
+/** How a provider starts its export. */
 import { parseName } from "../../dns/name.ts";
+import { isRoute53Listing } from "../file_kind.ts";
+import { isFromDig } from "../records/prompts.ts";
 
-export type Provider = "Azure" | "Cloudflare" | "GoDaddy" | "Windows DNS";
+export type Provider = "Azure" | "Cloudflare" | "DigitalOcean" | "GoDaddy" | "Windows DNS";
 
 export interface Header {
   readonly provider: Provider | undefined;
@@ -16,6 +18,8 @@ const MARKS: readonly (readonly [Provider, RegExp])[] = [
   ["Cloudflare", /^;;\s*Domain:.*\s+;;\s*Exported:/im],
   ["GoDaddy", /^;\s*Exported \(y-m-d/im],
   ["Windows DNS", /^;\s*Database file .* for .*zone.*\s+;\s*Zone version:/im],
+  // It writes no comment. Neither dig nor a person writes its SOA like this: under the whole name, with no TTL.
+  ["DigitalOcean", /^\$ORIGIN (\S+)\.\s+\$TTL \d+\s+\1\. IN SOA ns1\.digitalocean\.com\. hostmaster\.\1\.? \d/im],
 ];
 
 const ZONE_NAME =
@@ -32,4 +36,14 @@ export function headerOf(text: string): Header {
     provider: MARKS.find(([, mark]) => mark.test(start))?.[0],
     zone: plainZoneName(ZONE_NAME.exec(start)?.slice(1).find(Boolean))?.toLowerCase(),
   };
+}
+
+/** The primary servers of Route 53, Google Cloud DNS, Hetzner, Gandi and Namecheap, whose exports have no header. */
+const PROVIDERS_SERVER =
+  /\.(awsdns-\d+\.(com|net|org|co\.uk)|googledomains\.com|ns\.hetzner\.(com|de)|gandi\.net|registrar-servers\.com)$/i;
+
+/** `primary` is the server that the zone's SOA names. What dig printed of a transfer is no export. */
+export function isExport(text: string, primary: string): boolean {
+  return isRoute53Listing(text) || headerOf(text).provider !== undefined ||
+    (PROVIDERS_SERVER.test(primary) && !isFromDig(text));
 }

@@ -8,6 +8,15 @@ import type { Warnings } from "../../text/warnings.ts";
 /** Windows DNS stamps a dynamic record with the hour of its last refresh. */
 const AGE_STAMP = /^\[AGE:\d+\]$/i;
 const TTL_OR_CLASS = /^(\d|(IN|CH|HS|AWS|AZURE|CLASS\d+)$)/i;
+/** In tokens: the owner, the TTL, the class and the type. */
+const LONGEST_HEAD = 4;
+
+/** Whether these tokens are a TXT record up to its value. */
+export function isBeforeText(tokens: readonly Token[], indented: boolean): boolean {
+  if (tokens.length > LONGEST_HEAD) return false;
+  const head = tokens.slice(indented ? 0 : 1);
+  return head.pop()?.text.toUpperCase() === "TXT" && head.every(({ text }) => TTL_OR_CLASS.test(text));
+}
 
 export class Line implements NotedEntry {
   readonly indented: boolean;
@@ -56,6 +65,11 @@ export class Line implements NotedEntry {
     if (this.typeToken) tokens.push(this.typeToken);
     for (const token of this.data) tokens.push(token);
     return tokens.length > 0 ? tokens : [this.#start];
+  }
+
+  /** What follows a token without quotes in the file. */
+  textAfter({ at, text }: Token): string {
+    return this.#source.text.slice(at + text.length);
   }
 
   warn(kind: string, message: string, token: Token = this.#start): void {

@@ -1,10 +1,11 @@
-/** The JSON or YAML of `aws route53 list-resource-record-sets`, as entries of zone text. */
+/** The JSON or YAML of `aws route53 list-resource-record-sets`, or of a batch of changes, as entries of zone text. */
 import { parseName } from "../../dns/name.ts";
 import { MAX_TTL } from "../../dns/protocol.ts";
 import { readToken, readTtl } from "../../dns/records/record.ts";
 import { parseType } from "../../dns/records/table.ts";
 import { type Token, TokenError, tokenize } from "../../dns/zone_text/lexer.ts";
 import type { NotedEntry, Route } from "../../dns/zone_text/read_zone.ts";
+import { parseChoice } from "../../text/choice.ts";
 import { TextError } from "../../text/errors.ts";
 import type { Source } from "../../text/problems.ts";
 import type { Reader } from "../tree/reader.ts";
@@ -23,10 +24,12 @@ function tokenAt(tree: Tree | undefined, ...keys: string[]): Token | undefined {
   return value?.kind === "scalar" ? { text: value.text, at: value.at, quoted: true } : undefined;
 }
 
+function missing(tree: Tree, key: string): never {
+  throw new TokenError(`There is no ${key} here: add it`, { text: "{", at: tree.at });
+}
+
 function required(tree: Tree, key: string): Token {
-  const token = tokenAt(tree, key);
-  if (token) return token;
-  throw new TokenError(`There is no ${key} here: add it, or export the zone again`, { text: "{", at: tree.at });
+  return tokenAt(tree, key) ?? missing(tree, key);
 }
 
 function routeOfSet(set: Tree): Route | undefined {
@@ -58,9 +61,35 @@ function entriesOfSet(set: Tree): NotedEntry[] {
   });
 }
 
+function failed(error: unknown): NotedEntry {
+  if (!(error instanceof TextError)) throw error;
+  return { tokens: [], indented: false, error: error as TokenError };
+}
+
+/** Gives the sets that the changes leave in an empty zone, and yields what is wrong with a change. */
+function* setsAfter(changes: readonly Tree[]): Generator<NotedEntry, Tree[]> {
+  const sets = new Map<string, Tree[]>();
+  for (const change of changes) {
+    try {
+      const actions = ["CREATE", "UPSERT", "DELETE"] as const;
+      const action = readToken(required(change, "Action"), "Action", (text) => parseChoice(text, actions));
+      const set = treeAt(change, "ResourceRecordSet") ?? missing(change, "ResourceRecordSet");
+      const name = readToken(fromOctal(required(set, "Name")), "Name", parseName);
+      const key = `${`${name} ${required(set, "Type").text}`.toLowerCase()} ${tokenAt(set, "SetIdentifier")?.text}`;
+      if (action === "DELETE") sets.delete(key);
+      else sets.set(key, action === "CREATE" ? [...sets.get(key) ?? [], set] : [set]);
+    } catch (error) {
+      yield failed(error);
+    }
+  }
+  return [...sets.values()].flat();
+}
+
 export function* entriesOfListing(source: Source, { problems, warnings }: Reader): Generator<NotedEntry> {
   const tree = readYaml(source, problems)!;
-  const sets = treeAt(tree, "ResourceRecordSets") ?? tree;
+  const list = treeAt(tree, "ResourceRecordSets") ?? treeAt(treeAt(tree, "ChangeBatch") ?? tree, "Changes") ?? tree;
+  const items = itemsOf(list);
+  const isBatch = items.some((item) => treeAt(item, "ResourceRecordSet"));
   const next = treeAt(tree, "NextToken") ?? treeAt(tree, "NextRecordName");
   if (next) {
     warnings.add(
@@ -71,7 +100,7 @@ export function* entriesOfListing(source: Source, { problems, warnings }: Reader
   }
   // Every name is whole, with or without its dot.
   yield { tokens: ["$ORIGIN", "."].map((text) => ({ text, at: 0 })), indented: false };
-  for (const set of itemsOf(sets)) {
+  for (const set of isBatch ? yield* setsAfter(items) : items) {
     try {
       const entries = entriesOfSet(set);
       if (entries.length === 0) {
@@ -83,8 +112,7 @@ export function* entriesOfListing(source: Source, { problems, warnings }: Reader
       }
       yield* entries;
     } catch (error) {
-      if (!(error instanceof TextError)) throw error;
-      yield { tokens: [], indented: false, error: error as TokenError };
+      yield failed(error);
     }
   }
 }

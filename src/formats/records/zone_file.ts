@@ -1,13 +1,14 @@
 /** Zone text and providers' exports, as a registry of their own or for a zone rule. */
-import { isWithin } from "../../dns/name.ts";
+import { isWithin, readName } from "../../dns/name.ts";
 import { TYPE } from "../../dns/protocol.ts";
 import { standInSoa } from "../../dns/records/soa.ts";
 import { isDataType, typeName } from "../../dns/records/table.ts";
-import { type PlacedRecord, readZoneText } from "../../dns/zone_text/read_zone.ts";
+import { type PlacedRecord, readZoneText, type ZoneTextOptions } from "../../dns/zone_text/read_zone.ts";
 import { defineRule, type Definitions, type RuleDefinition, type ZoneDefinition } from "../../model/definitions.ts";
 import type { Source } from "../../text/problems.ts";
+import { mayBeHosts } from "../file_kind.ts";
 import { standardEntries } from "../providers/dialect.ts";
-import { headerOf, plainZoneName } from "../providers/header.ts";
+import { headerOf, isExport, plainZoneName } from "../providers/header.ts";
 import { withOneRoute } from "../providers/routing.ts";
 import type { Reader } from "../tree/reader.ts";
 import { isDigOutput, readDigOutput } from "./dig.ts";
@@ -19,10 +20,10 @@ function readRecords(
   reader: Reader,
   source: Source,
   origin: string | null,
-  originIsGuess: boolean,
+  options?: ZoneTextOptions,
 ): readonly PlacedRecord[] {
   const entriesOf = (source: Source, origin: string | null) => standardEntries(source, origin, reader);
-  const placed = readZoneText(source, origin, reader, { originIsGuess, entriesOf }).filter(({ record, source, at }) => {
+  const placed = readZoneText(source, origin, reader, { ...options, entriesOf }).filter(({ record, source, at }) => {
     if (isDataType(record.type)) return true;
     reader.problems.add(source, at, 1, `${typeName(record.type)} belongs in a message, not in a zone: remove it`);
     return false;
@@ -30,18 +31,21 @@ function readRecords(
   return withOneRoute(placed, reader.warnings);
 }
 
-function zoneOf(reader: Reader, origin: string, placed: readonly PlacedRecord[]): ZoneDefinition {
+function zoneOf(reader: Reader, source: Source, origin: string, placed: readonly PlacedRecord[]): ZoneDefinition {
   const { records, aliases } = takeAliases(origin, placed, reader.warnings);
+  const checked = checkZone(origin, records, reader.problems);
+  const soa = checked.find(({ type }) => type === TYPE.SOA)!;
   return {
     kind: "zone",
     origin,
-    records: checkZone(origin, records, reader.problems),
+    records: checked,
+    forwardsDelegated: isExport(source.text, readName(soa.data, 0).name),
     aliases: aliases.length > 0 ? aliases.map(({ alias }) => alias) : undefined,
   };
 }
 
 export function readZone(reader: Reader, source: Source, origin: string): ZoneDefinition {
-  return zoneOf(reader, origin, readRecords(reader, source, origin, false));
+  return zoneOf(reader, source, origin, readRecords(reader, source, origin));
 }
 
 /** `app.test.zone`, `db.app.test` and `app.test.dns` say what they hold. `app.zone` does not, and no origin is guessed. */
@@ -50,12 +54,24 @@ function originOf({ file, text }: Source): string | null {
     const name = pattern.exec(file)?.slice(1).find(Boolean);
     return name?.includes(".") ? plainZoneName(name) : undefined;
   };
-  const named = inName(/(?:^|[/\\])(?:db\.([\w.-]+)|([\w.-]+)\.(?:zone|db))$/);
+  const named = inName(/(?:^|[/\\])(?:db\.([\w.-]+\.[\w-]+)\.txt|db\.([\w.-]+)|([\w.-]+)\.(?:zone|db))$/);
   // Weaker signs must not become the end of an $ORIGIN that lacks its dot.
   if (named || /^\$ORIGIN/i.test(/^[^\S\n]*(?!\$TTL)([^;\s].*)/im.exec(text)?.[1] ?? "")) return named ?? null;
   const { provider, zone } = headerOf(text);
   if (!provider && /^\$ORIGIN[ \t]+[^\s;]*[^\s;.](?![^\s;])/im.test(text)) return null;
   return zone ?? inName(/(?:^|[/\\])([\w.-]+)\.dns$/i) ?? null;
+}
+
+/** A download, such as `app.test.txt` or `app.test.zone (1).txt`. */
+const DOWNLOAD = /(?:^|[/\\])(?:db\.)?([\w.-]+?)\.?(?:\.(?:zone|db|dns))?(?: ?\(\d+\))?\.(?:txt|bind|zone)$/i;
+/** The last word of `dns.records.txt` or `app.test.2026.txt` is about the file, and is no top-level domain. */
+const ABOUT_THE_FILE = /\.(records?|export|backup|bak|old|copy|file|zonefile|bind|hosts|(?!xn--)[^.]*[\d_-][^.]*)$/i;
+
+/** Any file can end in `.txt`, so its name counts only if an owner is plainly short, as `@` and `www` are. */
+function spareOriginOf({ file, text }: Source): string | undefined {
+  const name = DOWNLOAD.exec(file)?.[1].toLowerCase();
+  if (!name?.includes(".") || ABOUT_THE_FILE.test(name)) return undefined;
+  return /^[^\s.;$]+[ \t]/m.test(text) && !mayBeHosts(text) ? plainZoneName(name) : undefined;
 }
 
 /** Among records that are no zone, a name with flattened aliases is a zone of that one name. */
@@ -76,7 +92,10 @@ function rulesOfAliases(placed: readonly PlacedAlias[]): RuleDefinition[] {
 
 export function readRecordsFile(reader: Reader): Definitions {
   const { source, problems } = reader;
-  const placed = readRecords(reader, source, originOf(source), true);
+  const placed = readRecords(reader, source, originOf(source), {
+    originIsGuess: true,
+    spareOrigin: spareOriginOf(source),
+  });
   if (isDigOutput(source.text)) return { format: "dig output", rules: readDigOutput(reader, placed), keys: [] };
   if (placed.length === 0 && problems.count === 0) {
     problems.add(
@@ -92,7 +111,7 @@ export function readRecordsFile(reader: Reader): Definitions {
   const origin = soa?.record.name.toLowerCase() ?? "";
   // A few names outside are slips in a zone, and are reported. If most are, these are answers that include an SOA.
   const outside = placed.filter(({ record }) => !isWithin(record.name.toLowerCase(), origin)).length;
-  const isMixed = !/^[$@]/m.test(source.text) && 2 * outside > placed.length - 1;
+  const isMixed = !/^(@|\$(ORIGIN|TTL|INCLUDE|GENERATE)\b)/im.test(source.text) && 2 * outside > placed.length - 1;
   if (!soa || isMixed) {
     const { records, aliases } = takeAliases(undefined, placed, reader.warnings);
     return {
@@ -104,7 +123,12 @@ export function readRecordsFile(reader: Reader): Definitions {
   return {
     format: "zone file",
     rules: [
-      defineRule(soa.source.place(soa.at), { kind: "zone", name: origin }, undefined, zoneOf(reader, origin, placed)),
+      defineRule(
+        soa.source.place(soa.at),
+        { kind: "zone", name: origin },
+        undefined,
+        zoneOf(reader, source, origin, placed),
+      ),
     ],
     keys: [],
   };
