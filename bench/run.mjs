@@ -1,9 +1,10 @@
 // The benchmark: npm run bench -- [--rounds 9] [--seconds 1] [--only PATTERN]
-// --only picks servers by name, "daily" the table of waits, "timings" that of load and start times, and "zones" that
-// of the costs of large zones.
+// --only picks servers by name, "daily" the table of waits, "timings" that of load and start times, "zones" that
+// of the costs of large zones, and "lists" that of long hosts lists.
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { daily } from "./lib/daily.mjs";
+import { hostsLists } from "./lib/hosts_lists.mjs";
 import { throughput } from "./lib/throughput.mjs";
 import { timings } from "./lib/timings.mjs";
 import { zoneCosts } from "./lib/zone_costs.mjs";
@@ -22,3 +23,4 @@ await throughput(options);
 if (options.only.test("daily")) await daily(options);
 if (options.only.test("timings")) await timings(options);
 if (options.only.test("zones")) await zoneCosts(options);
+if (options.only.test("lists")) await hostsLists(options);

@@ -39,7 +39,7 @@ function nsd(port, zone) {
   return ["nsd", "-d", "-c", scratchFile(`nsd-${port}.conf`, config)];
 }
 
-function dnsmasq(port, ...args) {
+export function dnsmasq(port, ...args) {
   return [
     "dnsmasq",
     "--no-daemon",
