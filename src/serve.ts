@@ -8,6 +8,7 @@ import { definitionsOf, Registry } from "./rules/registry.ts";
 import { start } from "./server/choose_thread.ts";
 import { withLeakWarnings } from "./server/forward/leaks.ts";
 import type { QueryEvent } from "./server/history/journal.ts";
+import { atCallerAsync, calledAsync, forCaller } from "./text/caller.ts";
 import { printProblem } from "./text/problems.ts";
 
 /** How to serve. The settings are spelled as in the config file. */
@@ -87,6 +88,10 @@ function isolated<T>(hook: ((value: T) => void) | undefined): ((value: T) => voi
  * ```
  */
 export async function serve(options: ServeOptions = {}): Promise<Server> {
+  return await atCallerAsync(serve, () => startServer(options));
+}
+
+async function startServer(options: ServeOptions): Promise<Server> {
   const { registry = new Registry(), worker, record, onQuery, onWarning, ...rest } = options;
   const settings = readValues(
     "serve() options",
@@ -94,12 +99,12 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
     (reader) => readSettings(reader, reader.fields(treeOf(rest) as Mapping, [...SETTING_KEYS, ...OTHER_KEYS])),
   );
   if (record && record !== true && typeof record.file !== "string") {
-    throw new TypeError('The record option must be true or { file: "path" }');
+    throw forCaller(new TypeError('The record option must be true or { file: "path" }'));
   }
   const served = (registry: Registry): Definitions => withLeakWarnings(definitionsOf(registry), settings);
   const plan = { definitions: served(registry), settings, record: record === true ? {} : record || undefined };
   const { addresses, controls, closed } = await start(
-    () => plan,
+    plan,
     { onQuery: isolated(onQuery), onWarning: isolated(onWarning) },
     worker,
     adminApi,
@@ -112,12 +117,12 @@ export async function serve(options: ServeOptions = {}): Promise<Server> {
     endpoints: addresses.endpoints,
     adminUrl: addresses.adminUrl,
     closed,
-    async reload(registry) {
+    reload: calledAsync(async (registry) => {
       const definitions = served(registry);
       await controls.reload(definitions);
       tellWarnings(definitions);
-    },
-    recording: () => controls.recording(),
+    }),
+    recording: calledAsync(() => controls.recording()),
     close: () => controls.close(),
     [Symbol.asyncDispose]: () => controls.close(),
   };

@@ -22,6 +22,7 @@ import { dialable } from "../runtime/host.ts";
 import { connectHttps, type HttpsTarget } from "../runtime/https_client.ts";
 import { errorCode } from "../runtime/sockets.ts";
 import { type ConnectOptions, connectStream } from "../runtime/streams.ts";
+import { forCaller } from "../text/caller.ts";
 import { messageOf } from "../text/errors.ts";
 import { UdpLane } from "./udp_lane.ts";
 
@@ -203,7 +204,7 @@ export async function withDeadline<T>(
   const abort = (): void => controller.abort(outer!.reason);
   const timer = later(
     timeout,
-    () => controller.abort(new DOMException(`There was no reply within ${timeout} ms`, "TimeoutError")),
+    () => controller.abort(forCaller(new DOMException(`There was no reply within ${timeout} ms`, "TimeoutError"))),
   );
   outer?.addEventListener("abort", abort);
   try {

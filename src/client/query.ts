@@ -7,6 +7,7 @@ import { parseType } from "../dns/records/table.ts";
 import { readMessage } from "../dns/wire/message.ts";
 import { writeRequest } from "../dns/wire/writer.ts";
 import type { Transport } from "../model/rule_types.ts";
+import { atCallerAsync } from "../text/caller.ts";
 import { exchange, randomId } from "./exchange.ts";
 import { decodeMessage, encodeMessage, type Message, type MessageInit, messageOf } from "./message/codec.ts";
 import { type EdnsOptions, optOf } from "./message/edns.ts";
@@ -66,7 +67,7 @@ export function send(request: Uint8Array, options: ClientOptions): Promise<Reply
  * `name` stands for its reverse name. It resolves for any rcode, and rejects when no valid reply comes.
  */
 export async function query(name: string, type: string, options: QueryOptions): Promise<Reply> {
-  return await send(buildQuery(name, type, options), options);
+  return await atCallerAsync(query, () => send(buildQuery(name, type, options), options));
 }
 
 /**
@@ -74,7 +75,9 @@ export async function query(name: string, type: string, options: QueryOptions): 
  * one. Bytes, such as those of `signSig0`, are sent as they are.
  */
 export async function exchangeMessage(message: MessageInit | Uint8Array, options: ClientOptions): Promise<Reply> {
-  if (!isBytes(message)) return await send(encodeMessage({ ...message, id: message.id ?? randomId() }), options);
-  decodeMessage(message);
-  return await send(message, options);
+  return await atCallerAsync(exchangeMessage, async () => {
+    if (!isBytes(message)) return await send(encodeMessage({ ...message, id: message.id ?? randomId() }), options);
+    decodeMessage(message);
+    return await send(message, options);
+  });
 }

@@ -7,8 +7,9 @@ import { printRecord, type WireRecord } from "../dns/records/record.ts";
 import { parseType, typeName } from "../dns/records/table.ts";
 import { WireError } from "../dns/wire/wire_error.ts";
 import { readZoneText } from "../dns/zone_text/read_zone.ts";
-import { readFile } from "../runtime/files.ts";
 import { builtin } from "../runtime/builtin.ts";
+import { readFile } from "../runtime/files.ts";
+import { atCaller } from "../text/caller.ts";
 import { quote, TextError } from "../text/errors.ts";
 import { Budget } from "../text/limits.ts";
 import { Problems } from "../text/problems.ts";
@@ -62,11 +63,13 @@ export function toWire(record: DnsRecord): WireRecord {
 
 /** Reads zone text. Throws a `DefinitionError` that lists every bad record. */
 export function parseZone(content: string | Uint8Array, options: ZoneOptions = {}): DnsRecord[] {
-  const problems = new Problems();
-  const input = { problems, budget: new Budget(), readFile: options.file === undefined ? refuseInclude : readFile };
-  const placed = readZoneText(sourceOf(options.file ?? "zone", content), parseName(options.origin ?? "."), input);
-  problems.throwIfAny();
-  return placed.map(({ record }) => fromWire(record));
+  return atCaller(parseZone, () => {
+    const problems = new Problems();
+    const input = { problems, budget: new Budget(), readFile: options.file === undefined ? refuseInclude : readFile };
+    const placed = readZoneText(sourceOf(options.file ?? "zone", content), parseName(options.origin ?? "."), input);
+    problems.throwIfAny();
+    return placed.map(({ record }) => fromWire(record));
+  });
 }
 
 function refuseInclude(): never {
@@ -75,45 +78,51 @@ function refuseInclude(): never {
 
 /** Reads one record, such as `app.test. 60 IN A 10.0.0.1`. */
 export function parseRecord(text: string, options: Pick<ZoneOptions, "origin"> = {}): DnsRecord {
-  const records = parseZone(text.trim(), { origin: options.origin });
-  if (records.length !== 1) {
-    throw new TextError(`Expected one record, but found ${records.length}: use parseZone for more`);
-  }
-  return records[0];
+  return atCaller(parseRecord, () => {
+    const records = parseZone(text.trim(), { origin: options.origin });
+    if (records.length !== 1) {
+      throw new TextError(`Expected one record, but found ${records.length}: use parseZone for more`);
+    }
+    return records[0];
+  });
 }
 
 /** One line of a zone file. */
 export function formatRecord(record: DnsRecord): string {
-  return printRecord(toWire(record));
+  return atCaller(formatRecord, () => printRecord(toWire(record)));
 }
 
 /** A zone file that `parseZone` reads back the same. */
 export function formatZone(records: readonly DnsRecord[]): string {
-  return records.map((record) => `${formatRecord(record)}\n`).join("");
+  return atCaller(formatZone, () => records.map((record) => `${formatRecord(record)}\n`).join(""));
 }
 
 /** A record's data on the wire, with its names uncompressed. */
 export function encodeData(type: string, text: string): Uint8Array {
-  return encodeText(parseType(type), text);
+  return atCaller(encodeData, () => encodeText(parseType(type), text));
 }
 
 /** The text of a record's data. Throws if the bytes are not of that type. */
 export function decodeData(type: string, data: Uint8Array): string {
-  const fault = dataFault(parseType(type), data);
-  if (fault) throw new WireError(`These bytes are no ${type} record: ${fault}`);
-  return printData(parseType(type), data);
+  return atCaller(decodeData, () => {
+    const fault = dataFault(parseType(type), data);
+    if (fault) throw new WireError(`These bytes are no ${type} record: ${fault}`);
+    return printData(parseType(type), data);
+  });
 }
 
 /** `10.0.0.1` gives `1.0.0.10.in-addr.arpa`. */
 export function reverseName(ip: string): string {
-  const bytes = parseIp(ip);
-  if (!bytes) throw new TextError(`${quote(ip)} is not an IP address: write one such as 10.0.0.1 or ::1`);
-  return reverseOf(bytes);
+  return atCaller(reverseName, () => {
+    const bytes = parseIp(ip);
+    if (!bytes) throw new TextError(`${quote(ip)} is not an IP address: write one such as 10.0.0.1 or ::1`);
+    return reverseOf(bytes);
+  });
 }
 
 /** `bücher.test` gives `xn--bcher-kva.test`. A final dot is kept. */
 export function toPunycode(name: string): string {
-  return (name.endsWith(".") ? printName : showName)(parseName(name));
+  return atCaller(toPunycode, () => (name.endsWith(".") ? printName : showName)(parseName(name)));
 }
 
 /** `xn--bcher-kva.test` gives `bücher.test`. */

@@ -12,6 +12,7 @@ import { splitTsig, TsigExchange } from "../dns/tsig.ts";
 import { WireError } from "../dns/wire/wire_error.ts";
 import type { TsigKey } from "../model/rule_types.ts";
 import { nowInSeconds } from "../runtime/clock.ts";
+import { atCaller, atCallerAsync } from "../text/caller.ts";
 import { TextError } from "../text/errors.ts";
 import { type DnsRecord, formatRecord, fromWire, toWire } from "./records.ts";
 import { secretOf } from "./transaction.ts";
@@ -76,13 +77,15 @@ async function unlessMalformed(verify: () => Promise<boolean>): Promise<boolean>
 
 /** Makes a key pair for a zone, or for SIG(0). */
 export async function generateKey(name: string, options: KeyOptions = {}): Promise<KeyPair> {
-  const algorithm = options.algorithm === undefined ? DEFAULT_ALGORITHM : parseAlgorithm(options.algorithm);
-  const flags = parseInteger(String(options.flags ?? (KEY_FLAG.ZONE | KEY_FLAG.ENTRY_POINT)), 0xffff);
-  const material = await generateMaterial(parseName(name).toLowerCase(), algorithm, flags);
-  return {
-    record: fromWire(wireRecord(material.name, TYPE.DNSKEY, KEY_TTL, material.data)),
-    privateKey: printPrivateFile(material),
-  };
+  return await atCallerAsync(generateKey, async () => {
+    const algorithm = options.algorithm === undefined ? DEFAULT_ALGORITHM : parseAlgorithm(options.algorithm);
+    const flags = parseInteger(String(options.flags ?? (KEY_FLAG.ZONE | KEY_FLAG.ENTRY_POINT)), 0xffff);
+    const material = await generateMaterial(parseName(name).toLowerCase(), algorithm, flags);
+    return {
+      record: fromWire(wireRecord(material.name, TYPE.DNSKEY, KEY_TTL, material.data)),
+      privateKey: printPrivateFile(material),
+    };
+  });
 }
 
 /** The RRSIG record for the records of one name and type. */
@@ -91,14 +94,16 @@ export async function signRecords(
   key: KeyPair,
   options: SignatureOptions = {},
 ): Promise<DnsRecord> {
-  const set = records.map(toWire);
-  if (
-    set.length === 0 ||
-    set.some(({ name, type }) => name.toLowerCase() !== set[0].name.toLowerCase() || type !== set[0].type)
-  ) {
-    throw new TextError("A signature covers one set: give at least one record, all with the same name and type");
-  }
-  return fromWire(await signSet(set, await signingKey(key), validity(options, RECORD_LIFETIME)));
+  return await atCallerAsync(signRecords, async () => {
+    const set = records.map(toWire);
+    if (
+      set.length === 0 ||
+      set.some(({ name, type }) => name.toLowerCase() !== set[0].name.toLowerCase() || type !== set[0].type)
+    ) {
+      throw new TextError("A signature covers one set: give at least one record, all with the same name and type");
+    }
+    return fromWire(await signSet(set, await signingKey(key), validity(options, RECORD_LIFETIME)));
+  });
 }
 
 /** Whether an RRSIG record is this key's signature of these records, and valid at `time`. */
@@ -108,33 +113,47 @@ export async function verifyRecords(
   key: DnsRecord,
   time?: Date,
 ): Promise<boolean> {
-  return await unlessMalformed(() => verifySet(records.map(toWire), toWire(signature), toWire(key), seconds(time)));
+  return await atCallerAsync(
+    verifyRecords,
+    () => unlessMalformed(() => verifySet(records.map(toWire), toWire(signature), toWire(key), seconds(time))),
+  );
 }
 
 /** The tag by which RRSIG and DS records name a DNSKEY. */
 export function keyTag(key: DnsRecord): number {
-  return keyTagOf(toWire(key).data);
+  return atCaller(keyTag, () => keyTagOf(toWire(key).data));
 }
 
 /** The DS record of a DNSKEY. The digest type is 1 (SHA-1), 2 (SHA-256) or 4 (SHA-384). */
 export async function dsRecord(key: DnsRecord, digestType = 2): Promise<DnsRecord> {
-  const record = toWire(key);
-  return fromWire({ ...record, type: TYPE.DS, data: await dsData(record.name, record.data, digestType) });
+  return await atCallerAsync(dsRecord, async () => {
+    const record = toWire(key);
+    return fromWire({ ...record, type: TYPE.DS, data: await dsData(record.name, record.data, digestType) });
+  });
 }
 
 /** The NSEC3 hash of a name, in lower-case base32hex. The salt is hexadecimal, or `-` for none. */
 export async function nsec3Hash(name: string, salt = "-", iterations = 0): Promise<string> {
-  return await hashName(parseName(name), fromHex(salt === "-" ? "" : salt), parseInteger(String(iterations), 0xffff));
+  return await atCallerAsync(
+    nsec3Hash,
+    () => hashName(parseName(name), fromHex(salt === "-" ? "" : salt), parseInteger(String(iterations), 0xffff)),
+  );
 }
 
 /** The message with a SIG(0) record added. */
 export async function signSig0(message: Uint8Array, key: KeyPair, options: SignatureOptions = {}): Promise<Uint8Array> {
-  return await signMessage(message, await signingKey(key), validity(options, CLOCK_SKEW));
+  return await atCallerAsync(
+    signSig0,
+    async () => signMessage(message, await signingKey(key), validity(options, CLOCK_SKEW)),
+  );
 }
 
 /** Whether a message ends in a SIG(0) record by this KEY or DNSKEY that is valid at `time`. */
 export async function verifySig0(message: Uint8Array, key: DnsRecord, time?: Date): Promise<boolean> {
-  return await unlessMalformed(() => verifyMessage(message, toWire(key), seconds(time)));
+  return await atCallerAsync(
+    verifySig0,
+    () => unlessMalformed(() => verifyMessage(message, toWire(key), seconds(time))),
+  );
 }
 
 function tsigExchange(key: TsigKey, { request }: TsigOptions): TsigExchange {
@@ -143,13 +162,14 @@ function tsigExchange(key: TsigKey, { request }: TsigOptions): TsigExchange {
 
 /** The message with a TSIG record added. */
 export async function signTsig(message: Uint8Array, key: TsigKey, options: TsigOptions = {}): Promise<Uint8Array> {
-  return await tsigExchange(key, options).sign(message, seconds(options.time));
+  return await atCallerAsync(signTsig, () => tsigExchange(key, options).sign(message, seconds(options.time)));
 }
 
 /** Whether a message ends in a valid TSIG record by this key. */
 export async function verifyTsig(message: Uint8Array, key: TsigKey, options: TsigOptions = {}): Promise<boolean> {
-  return await unlessMalformed(async () => {
-    const signed = splitTsig(message);
-    return signed !== undefined && await tsigExchange(key, options).verify(signed, seconds(options.time)) === 0;
-  });
+  return await atCallerAsync(verifyTsig, () =>
+    unlessMalformed(async () => {
+      const signed = splitTsig(message);
+      return signed !== undefined && await tsigExchange(key, options).verify(signed, seconds(options.time)) === 0;
+    }));
 }

@@ -2,6 +2,7 @@ import { concat } from "../dns/bytes.ts";
 import { parseInteger, TYPE } from "../dns/protocol.ts";
 import { printData } from "../dns/records/data.ts";
 import { builtin } from "../runtime/builtin.ts";
+import { atCallerAsync } from "../text/caller.ts";
 import { TextError } from "../text/errors.ts";
 
 /** The three numbers of a TLSA record (RFC 6698 section 2.1). */
@@ -16,22 +17,24 @@ export interface TlsaOptions {
 
 /** The data of a TLSA record for a certificate in PEM or DER, such as `3 1 1 ab12...`. */
 export async function tlsaData(certificate: string | Uint8Array, options: TlsaOptions = {}): Promise<string> {
-  const { usage = 3, selector = 1, matchingType = 1 } = options;
-  const numbers = [
-    parseInteger(String(usage), 255),
-    parseInteger(String(selector), 1),
-    parseInteger(String(matchingType), 2),
-  ];
-  const { X509Certificate } = builtin("node:crypto");
-  let selected: Uint8Array<ArrayBuffer>;
-  try {
-    const parsed = new X509Certificate(certificate);
-    selected = concat([selector === 0 ? parsed.raw : parsed.publicKey.export({ type: "spki", format: "der" })]);
-  } catch {
-    throw new TextError("This is not a certificate: give one in PEM or DER");
-  }
-  const data = matchingType === 0
-    ? selected
-    : new Uint8Array(await crypto.subtle.digest(matchingType === 1 ? "SHA-256" : "SHA-512", selected));
-  return printData(TYPE.TLSA, concat([numbers, data]));
+  return await atCallerAsync(tlsaData, async () => {
+    const { usage = 3, selector = 1, matchingType = 1 } = options;
+    const numbers = [
+      parseInteger(String(usage), 255),
+      parseInteger(String(selector), 1),
+      parseInteger(String(matchingType), 2),
+    ];
+    const { X509Certificate } = builtin("node:crypto");
+    let selected: Uint8Array<ArrayBuffer>;
+    try {
+      const parsed = new X509Certificate(certificate);
+      selected = concat([selector === 0 ? parsed.raw : parsed.publicKey.export({ type: "spki", format: "der" })]);
+    } catch {
+      throw new TextError("This is not a certificate: give one in PEM or DER");
+    }
+    const data = matchingType === 0
+      ? selected
+      : new Uint8Array(await crypto.subtle.digest(matchingType === 1 ? "SHA-256" : "SHA-512", selected));
+    return printData(TYPE.TLSA, concat([numbers, data]));
+  });
 }

@@ -4,6 +4,7 @@ import { parseHmac, parseSecret, splitTsig, tsigErrorName, TsigExchange, type Ts
 import { parseEndpoint } from "../model/endpoint.ts";
 import type { TsigKey } from "../model/rule_types.ts";
 import { nowInSeconds } from "../runtime/clock.ts";
+import { forCaller } from "../text/caller.ts";
 import { type Destination, failureReason, withDeadline } from "./exchange.ts";
 
 /** Where a request goes, and how. */
@@ -54,7 +55,7 @@ export async function transact<T>(
   run: (transaction: Transaction) => Promise<T>,
 ): Promise<T> {
   if (typeof options?.server !== "string") {
-    throw new TypeError('The server option is missing: give one such as "127.0.0.1:15353"');
+    throw forCaller(new TypeError('The server option is missing: give one such as "127.0.0.1:15353"'));
   }
   const destination = { endpoint: parseEndpoint(options.server, "upstream"), ca: options.ca };
   const tsig = options.key && new TsigExchange(secretOf(options.key));
@@ -64,7 +65,9 @@ export async function transact<T>(
     options.signal,
     (signal) =>
       run({ destination, request, signal, tsig }).catch((error) => {
-        throw new Error(`The request to ${options.server} failed: ${failureReason(error)}`, { cause: error });
+        throw forCaller(
+          new Error(`The request to ${options.server} failed: ${failureReason(error)}`, { cause: error }),
+        );
       }),
   );
 }

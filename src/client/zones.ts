@@ -8,6 +8,7 @@ import { isLater, serialOf } from "../dns/records/soa.ts";
 import { parseType } from "../dns/records/table.ts";
 import { readMessage } from "../dns/wire/message.ts";
 import { writeRequest } from "../dns/wire/writer.ts";
+import { atCallerAsync } from "../text/caller.ts";
 import { randomId, streamReplies } from "./exchange.ts";
 import { type Reply, send } from "./query.ts";
 import { type DnsRecord, fromWire, parseRecord, toWire } from "./records.ts";
@@ -28,11 +29,7 @@ function isComplete(records: readonly WireRecord[], held: number | undefined): b
   return isNewest(records.at(-1)!) && records.filter(isNewest).length >= (incremental ? 3 : 2);
 }
 
-/**
- * Transfers a zone over TCP or TLS. It gives the records as they came, less the SOA that closes them: the whole
- * zone, or with `serial` perhaps the SOA alone or the differences of RFC 1995.
- */
-export async function transfer(zone: string, options: TransferOptions): Promise<DnsRecord[]> {
+async function fetchZone(zone: string, options: TransferOptions): Promise<DnsRecord[]> {
   const { serial } = options;
   const [id, name] = [randomId(), parseName(zone)];
   const authority = serial === undefined
@@ -59,6 +56,14 @@ export async function transfer(zone: string, options: TransferOptions): Promise<
       throw new Error("the connection closed before the transfer was complete");
     },
   );
+}
+
+/**
+ * Transfers a zone over TCP or TLS. It gives the records as they came, less the SOA that closes them: the whole
+ * zone, or with `serial` perhaps the SOA alone or the differences of RFC 1995.
+ */
+export async function transfer(zone: string, options: TransferOptions): Promise<DnsRecord[]> {
+  return await atCallerAsync(transfer, () => fetchZone(zone, options));
 }
 
 /** One record, all records of a type at a name, or all records at a name. */
@@ -91,19 +96,21 @@ function select(selector: RecordSelector, classOfRecord: number, classOfSet: num
 
 /** Sends a dynamic update. It resolves for any rcode, which is `NOERROR` if the update was applied. */
 export async function update(zone: string, changes: Update, options: ClientOptions): Promise<Reply> {
-  const { present = [], absent = [], remove = [], add = [] } = changes;
-  const request = writeRequest({
-    id: randomId(),
-    flags: OPCODE.UPDATE,
-    question: { name: parseName(zone), type: TYPE.SOA, class: CLASS.IN },
-    answer: [
-      ...present.map((item) => select(item, CLASS.IN, CLASS.ANY)),
-      ...absent.map((item) => select(item, CLASS.NONE, CLASS.NONE)),
-    ],
-    authority: [
-      ...remove.map((item) => select(item, CLASS.NONE, CLASS.ANY)),
-      ...add.map((item) => toWire(typeof item === "string" ? parseRecord(item) : item)),
-    ],
+  return await atCallerAsync(update, async () => {
+    const { present = [], absent = [], remove = [], add = [] } = changes;
+    const request = writeRequest({
+      id: randomId(),
+      flags: OPCODE.UPDATE,
+      question: { name: parseName(zone), type: TYPE.SOA, class: CLASS.IN },
+      answer: [
+        ...present.map((item) => select(item, CLASS.IN, CLASS.ANY)),
+        ...absent.map((item) => select(item, CLASS.NONE, CLASS.NONE)),
+      ],
+      authority: [
+        ...remove.map((item) => select(item, CLASS.NONE, CLASS.ANY)),
+        ...add.map((item) => toWire(typeof item === "string" ? parseRecord(item) : item)),
+      ],
+    });
+    return await send(request, options);
   });
-  return await send(request, options);
 }

@@ -6,6 +6,7 @@ import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../formats/registry_file.ts";
 import type { Definitions } from "../model/definitions.ts";
 import type { RegistrySpec, Rule, Transport } from "../model/rule_types.ts";
+import { atCaller, forCaller } from "../text/caller.ts";
 import type { Problem } from "../text/problems.ts";
 import { sourceOf } from "../text/text_file.ts";
 import { spoil } from "./faults.ts";
@@ -50,7 +51,9 @@ function attach(registry: Registry, definitions: Definitions): Registry {
 export function definitionsOf(registry: Registry): Definitions {
   const definitions = (registry as { [DEFINITIONS]?: Definitions } | null)?.[DEFINITIONS];
   if (!definitions) {
-    throw new TypeError("The registry must be a Registry: make one with Registry.parse(text) or new Registry(rules)");
+    throw forCaller(
+      new TypeError("The registry must be a Registry: make one with Registry.parse(text) or new Registry(rules)"),
+    );
   }
   return definitions;
 }
@@ -74,7 +77,7 @@ export class Registry {
 
   /** Takes rules spelled as in a file. Throws a `DefinitionError` that lists every problem. */
   constructor(rules: readonly Rule[] | RegistrySpec = [], options: Pick<RegistryOptions, "readFile"> = {}) {
-    attach(this, readRegistryValue(rules, options));
+    attach(this, atCaller(Registry, () => readRegistryValue(rules, options)));
   }
 
   /**
@@ -82,7 +85,8 @@ export class Registry {
    * Throws a `DefinitionError` that lists every problem.
    */
   static parse(content: string | Uint8Array, options: RegistryOptions = {}): Registry {
-    return registryOf(readRegistryFile(sourceOf(options.file ?? "registry", content), options));
+    const read = (): Definitions => readRegistryFile(sourceOf(options.file ?? "registry", content), options);
+    return registryOf(atCaller(Registry.parse, read));
   }
 
   /** How many rules it has. */

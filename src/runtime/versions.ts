@@ -1,4 +1,5 @@
 /** The oldest runtimes that work, so that an older one gets a sentence and not a puzzle. */
+import { forCaller } from "../text/caller.ts";
 
 type RuntimeName = "Bun" | "Deno" | "Node";
 
@@ -24,7 +25,7 @@ export function requireVersion(what: string, oldest: Partial<Record<RuntimeName,
   const { name, version } = RUNNING;
   const needed = oldest[name];
   if (needed && isOlder(version, needed)) {
-    throw new Error(`${what} needs ${name} ${needed} or later, and this is ${version}: upgrade ${name}.`);
+    throw forCaller(new Error(`${what} needs ${name} ${needed} or later, and this is ${version}: upgrade ${name}.`));
   }
 }
 

@@ -3,13 +3,7 @@ import { startService } from "./service.ts";
 import { startInWorker } from "./worker/worker_link.ts";
 import { WORKER_PROGRAM } from "./worker/worker_program.ts";
 
-export async function start(
-  readPlan: () => Plan,
-  hooks: Hooks,
-  inWorker: boolean | undefined,
-  adminApi?: AdminApi,
-): Promise<Running & { plan: Plan }> {
-  const plan = readPlan();
-  const running = await (inWorker ? startInWorker(WORKER_PROGRAM, plan, hooks) : startService(plan, hooks, adminApi));
-  return { ...running, plan };
+/** Starts a server in this thread, or in a Worker, which has the HTTP API in its own program. */
+export function start(plan: Plan, hooks: Hooks, inWorker: boolean | undefined, adminApi?: AdminApi): Promise<Running> {
+  return inWorker ? startInWorker(WORKER_PROGRAM, plan, hooks) : startService(plan, hooks, adminApi);
 }

@@ -3,6 +3,7 @@ import { readRegistryFile } from "../formats/registry_file.ts";
 import { type Registry, registryOf } from "../rules/registry.ts";
 import { readFile } from "../runtime/files.ts";
 import { checkCredentials, type Credentials } from "../runtime/streams.ts";
+import { atCaller } from "../text/caller.ts";
 import { messageOf } from "../text/errors.ts";
 import { type Source, unusableFile } from "../text/problems.ts";
 import { sourceOf } from "../text/text_file.ts";
@@ -19,7 +20,7 @@ export function loadSource(path: string, read: (path: string) => Uint8Array = re
 
 /** Reads a registry file of any kind, and the zone and key files that it names. Throws a `DefinitionError`. */
 export function loadRegistry(path: string): Registry {
-  return registryOf(readRegistryFile(loadSource(path), { readFile }));
+  return atCaller(loadRegistry, () => registryOf(readRegistryFile(loadSource(path), { readFile })));
 }
 
 const NOT_A_CERTIFICATE = "This is not a certificate: give a PEM file with a BEGIN CERTIFICATE block";

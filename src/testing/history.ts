@@ -3,6 +3,7 @@ import { decodePacket } from "../client/packet.ts";
 import { elapsed } from "../runtime/clock.ts";
 import type { Controls } from "../server/controls.ts";
 import { eventOf, type Exchange } from "../server/history/journal.ts";
+import { forCaller } from "../text/caller.ts";
 import { isRegExp } from "../text/is_regexp.ts";
 import type { EntryFilter, HistoryEntry } from "./types.ts";
 
@@ -47,9 +48,11 @@ export async function waitForEntry(controls: Controls, filter: EntryFilter, time
   const wanted = typeof filter === "function"
     ? "the function"
     : JSON.stringify(filter, (_, value) => isRegExp(value) ? String(value) : value);
-  throw new Error(
-    `No query matched ${wanted} within ${timeout} ms. ${
-      recent.length > 0 ? `The last were: ${recent.join(", ")}` : "None arrived"
-    }.`,
+  throw forCaller(
+    new Error(
+      `No query matched ${wanted} within ${timeout} ms. ${
+        recent.length > 0 ? `The last were: ${recent.join(", ")}` : "None arrived"
+      }.`,
+    ),
   );
 }

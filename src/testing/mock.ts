@@ -11,6 +11,7 @@ import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
 import { ServerError } from "../server/errors.ts";
+import { atCaller, atCallerAsync, calledAsync, forCaller } from "../text/caller.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
 import { HOST, planOf } from "./options.ts";
@@ -42,13 +43,14 @@ export async function closeAllMocks(): Promise<void> {
  * ```
  */
 export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
+  return await atCallerAsync(mockDns, () => startMock(options));
+}
+
+async function startMock(options: MockOptions): Promise<MockDns> {
   const thrown: Thrown[] = [];
   const readOptions = { readFile: (path: string) => readFile(path), code: codeAdapter(thrown) };
-  const { addresses: { port, endpoints }, controls, plan } = await start(
-    () => planOf(options, readOptions),
-    {},
-    options.worker,
-  );
+  const plan = planOf(options, readOptions);
+  const { addresses: { port, endpoints }, controls } = await start(plan, {}, options.worker);
   const keyNames = plan.definitions.keys.map(({ name }) => name);
   const address = `${HOST}:${port}`;
   const closing = new AbortController();
@@ -68,8 +70,10 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
     nameServer: { ipAddr: HOST, port },
     lookup: (...args: unknown[]) => Reflect.apply(lookupAt(target, RESEND_INTERVAL), undefined, args),
     intercept() {
-      if (closing.signal.aborted) throw new ServerError("The mock is closed: start another with mockDns()");
-      const hold = intercept(target);
+      const hold = atCaller(mock.intercept, () => {
+        if (closing.signal.aborted) throw new ServerError("The mock is closed: start another with mockDns()");
+        return intercept(target);
+      });
       holds.add(hold);
       const close = (): Promise<void> => hold.end().finally(() => holds.delete(hold));
       return { close, [Symbol.dispose]: () => void close(), [Symbol.asyncDispose]: close };
@@ -79,7 +83,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
       resolver.setServers([address]);
       return resolver;
     },
-    async use(...rules) {
+    use: calledAsync(async (...rules) => {
       const [added, found] = readValues(
         "use()",
         readOptions,
@@ -88,7 +92,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
       changedByUse ||= changeLocalhost(added);
       await controls.use(added);
       warnings = warnings.concat(found);
-    },
+    }),
     rules: () => controls.rules(),
     warnings: () => [...warnings],
     async reset() {
@@ -98,20 +102,22 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
       warnings = plan.definitions.warnings!;
       await Promise.all([...holds].map((hold) => hold.forget()));
     },
-    history: (filter = {}) => readHistory(controls, filter),
+    history: calledAsync((filter = {}) => readHistory(controls, filter)),
     clearHistory: () => controls.clearHistory(),
-    waitFor: (filter = {}, { timeout = DEFAULT_WAIT } = {}) => waitForEntry(controls, filter, timeout),
-    async verify() {
+    waitFor: calledAsync((filter = {}, { timeout = DEFAULT_WAIT } = {}) => waitForEntry(controls, filter, timeout)),
+    verify: calledAsync(async () => {
       const problems = [
         ...await controls.verify(options.unmatched?.toLowerCase() === "error"),
         ...thrown.map(({ message }) => message),
       ];
       if (problems.length === 0) return;
-      throw new Error(
-        `The DNS mock was not used as expected:\n${problems.map((problem) => `- ${problem}`).join("\n")}`,
-        thrown[0] && { cause: thrown[0].cause },
+      throw forCaller(
+        new Error(
+          `The DNS mock was not used as expected:\n${problems.map((problem) => `- ${problem}`).join("\n")}`,
+          thrown[0] && { cause: thrown[0].cause },
+        ),
       );
-    },
+    }),
     async close() {
       running.delete(mock);
       closing.abort();

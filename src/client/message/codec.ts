@@ -31,6 +31,7 @@ import {
 } from "../../dns/wire/message.ts";
 import { WireError } from "../../dns/wire/wire_error.ts";
 import { writer } from "../../dns/wire/writer.ts";
+import { atCaller, forCaller } from "../../text/caller.ts";
 import { parseChoice } from "../../text/choice.ts";
 import { quote, TextError } from "../../text/errors.ts";
 import { suggest } from "../../text/suggest.ts";
@@ -182,45 +183,49 @@ export function partsOf(message: MessageInit): Parts {
 }
 
 function tooLarge(): never {
-  throw new RangeError(`The message is larger than ${MAX_MESSAGE_SIZE} bytes: put less in it`);
+  throw forCaller(new RangeError(`The message is larger than ${MAX_MESSAGE_SIZE} bytes: put less in it`));
 }
 
 /** A message's bytes, with its names compressed. */
 export function encodeMessage(message: MessageInit): Uint8Array {
-  const { id, flags, questions, answer, authority, additional: others, opt } = partsOf(message);
-  // A signature of the whole message has to be its last record.
-  const isSigned = others.at(-1)?.type === TYPE.TSIG || others.at(-1)?.type === TYPE.SIG;
-  const additional = opt ? others.toSpliced(isSigned ? -1 : others.length, 0, opt) : others;
-  const start = questions.reduce<number>((size, { name }) => size + wireSize(name) + QUESTION_TAIL, HEADER.size);
-  if (start + (opt?.data.length ?? 0) > MAX_MESSAGE_SIZE) tooLarge();
-  writer.begin(id, flags);
-  for (const question of questions) writer.question(question);
-  if (!writer.sections({ answer, authority, additional }, MAX_MESSAGE_SIZE)) tooLarge();
-  const bytes = copy(writer.finish());
-  writeU16(bytes, HEADER.questions, questions.length);
-  return bytes;
+  return atCaller(encodeMessage, () => {
+    const { id, flags, questions, answer, authority, additional: others, opt } = partsOf(message);
+    // A signature of the whole message has to be its last record.
+    const isSigned = others.at(-1)?.type === TYPE.TSIG || others.at(-1)?.type === TYPE.SIG;
+    const additional = opt ? others.toSpliced(isSigned ? -1 : others.length, 0, opt) : others;
+    const start = questions.reduce<number>((size, { name }) => size + wireSize(name) + QUESTION_TAIL, HEADER.size);
+    if (start + (opt?.data.length ?? 0) > MAX_MESSAGE_SIZE) tooLarge();
+    writer.begin(id, flags);
+    for (const question of questions) writer.question(question);
+    if (!writer.sections({ answer, authority, additional }, MAX_MESSAGE_SIZE)) tooLarge();
+    const bytes = copy(writer.finish());
+    writeU16(bytes, HEADER.questions, questions.length);
+    return bytes;
+  });
 }
 
 /** Reads a message. For bytes that are none, it throws a `WireError` with the `offset` of the part at fault. */
 export function decodeMessage(bytes: Uint8Array): Message {
-  if (!isBytes(bytes)) throw new TypeError("The message must be a Uint8Array or a Buffer");
-  let opts = 0;
-  const check = ({ name, type, class: klass, data }: WireRecord, section: Section): void => {
-    if (type === TYPE.OPT) {
-      if (++opts > 1) throw new WireError("there are two OPT records");
-      if (name !== "" || section !== "additional") throw new WireError("the OPT record is misplaced");
-      readOptions(data).forEach(fieldsOf);
-    } else if (data.length > 0 || !mayBeEmpty(klass)) {
-      const fault = dataFault(type, data);
-      if (fault) throw new WireError(`this is no ${typeName(type)} record, because ${fault}`);
+  return atCaller(decodeMessage, () => {
+    if (!isBytes(bytes)) throw forCaller(new TypeError("The message must be a Uint8Array or a Buffer"));
+    let opts = 0;
+    const check = ({ name, type, class: klass, data }: WireRecord, section: Section): void => {
+      if (type === TYPE.OPT) {
+        if (++opts > 1) throw new WireError("there are two OPT records");
+        if (name !== "" || section !== "additional") throw new WireError("the OPT record is misplaced");
+        readOptions(data).forEach(fieldsOf);
+      } else if (data.length > 0 || !mayBeEmpty(klass)) {
+        const fault = dataFault(type, data);
+        if (fault) throw new WireError(`this is no ${typeName(type)} record, because ${fault}`);
+      }
+    };
+    try {
+      const message = readMessage(bytes, check);
+      if (message.end < bytes.length) throw new WireError("there are bytes after the last record", message.end);
+      return messageOf(message);
+    } catch (error) {
+      if (!(error instanceof WireError)) throw error;
+      throw new WireError(`The message is malformed at offset ${error.offset}: ${error.message}`, error.offset);
     }
-  };
-  try {
-    const message = readMessage(bytes, check);
-    if (message.end < bytes.length) throw new WireError("there are bytes after the last record", message.end);
-    return messageOf(message);
-  } catch (error) {
-    if (!(error instanceof WireError)) throw error;
-    throw new WireError(`The message is malformed at offset ${error.offset}: ${error.message}`, error.offset);
-  }
+  });
 }

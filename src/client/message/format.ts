@@ -1,6 +1,7 @@
 /** A whole message in the layout of `dig`. */
 import { toHex, utf8 } from "../../dns/bytes.ts";
 import { printString } from "../../dns/escapes.ts";
+import { atCaller } from "../../text/caller.ts";
 import type { DnsRecord } from "../records.ts";
 import { type MessageInit, messageOf, partsOf } from "./codec.ts";
 import type { Edns, EdnsOption } from "./edns.ts";
@@ -35,7 +36,10 @@ export function recordLine(record: DnsRecord): string {
 
 /** A message as `dig` prints it. */
 export function formatMessage(message: MessageInit): string {
-  const { id, opcode, rcode, flags, edns, options, ...rest } = messageOf(partsOf(message));
+  const { id, opcode, rcode, flags, edns, options, ...rest } = atCaller(
+    formatMessage,
+    () => messageOf(partsOf(message)),
+  );
   const { counts, sections } = opcode === "UPDATE" ? TITLES.update : TITLES.query;
   const questions = rest.questions.map((question) => `;${question.name}\t\t${question.class}\t${question.type}`);
   const lists = [questions, ...[rest.answers, rest.authorities, rest.additionals].map((list) => list.map(recordLine))];

@@ -1,4 +1,5 @@
 /** Record types that a program defines for itself, in the range for private use (RFC 6895 section 3.1). */
+import { atCaller } from "../../text/caller.ts";
 import { parseChoice } from "../../text/choice.ts";
 import { quote, TextError } from "../../text/errors.ts";
 import { classCode } from "../protocol.ts";
@@ -85,9 +86,12 @@ export function defineType(
   code: number,
   fields: Readonly<Record<string, FieldKind>>,
 ): (() => void) & Disposable {
-  const type: PrivateType = [checkedName(name), code, { ...fields }];
-  checkCode(code);
-  addType(type[0], code, kindsOf(fields));
+  const type = atCaller(defineType, (): PrivateType => {
+    const checked = checkedName(name);
+    checkCode(code);
+    addType(checked, code, kindsOf(fields));
+    return [checked, code, { ...fields }];
+  });
   defined.add(type);
   announce();
   const remove = (): void => {

@@ -1,3 +1,4 @@
+import { forCaller } from "../../text/caller.ts";
 import { readU16, writeU16 } from "../bytes.ts";
 import { nameToWire, POINTER, readName } from "../name.ts";
 import { HEADER, MAX_MESSAGE_SIZE, QUESTION_TAIL, RECORD } from "../protocol.ts";
@@ -207,7 +208,9 @@ export function writeRequest(
   writer.begin(id, flags);
   writer.question(question);
   if (!writer.sections({ answer, authority, additional }, MAX_MESSAGE_SIZE)) {
-    throw new RangeError(`The message is larger than ${MAX_MESSAGE_SIZE} bytes: send fewer records at a time`);
+    throw forCaller(
+      new RangeError(`The message is larger than ${MAX_MESSAGE_SIZE} bytes: send fewer records at a time`),
+    );
   }
   return writer.finish();
 }
