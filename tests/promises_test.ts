@@ -4,7 +4,7 @@ import { join } from "node:path";
 import * as core from "../mod.ts";
 import { ROUTES } from "../src/admin/routes.ts";
 import { OwnApi } from "../src/cli/control/own_api.ts";
-import { linkedFiles } from "../src/cli/daemon/links.ts";
+import { linkedFiles, parseLinks } from "../src/cli/daemon/links.ts";
 import { COMMANDS } from "../src/cli/dispatch.ts";
 import { COMMON_FLAGS } from "../src/cli/flags.ts";
 import { VERSION } from "../src/cli/version.ts";
@@ -172,6 +172,10 @@ test("a stored registry with a signed NOTIFY and RSASHA512 opens", () => {
 
 test("a stored list of links opens", () => {
   assert.deepEqual(linkedFiles(sample(".")), ["/home/me/shop/matchd.yml", "/home/me/blog/matchd.yml"]);
+  assert.deepEqual(parseLinks(new Source("links.json", read("tests/samples/links_with_owners.json"))), {
+    files: ["/tmp/shop/matchd.yml", "/home/me/blog/matchd.yml"],
+    owners: { "/tmp/shop/matchd.yml": [1001] },
+  });
 });
 
 test("a stored config opens", async (defer) => {

@@ -10,6 +10,7 @@ import { absolutePath, expandHome, fileExists } from "../runtime/files.ts";
 import { loadSource } from "../server/load.ts";
 import { DefinitionError, type Problem, Source } from "../text/problems.ts";
 import { type Flags, flagValue, type Invocation, UsageError } from "./command.ts";
+import { refuseIfPlanted } from "./daemon/dot_dir.ts";
 
 export const DEFAULT_DOT_DIR = "~/.matchd";
 export const DEFAULT_CONFIG = `${DEFAULT_DOT_DIR}/config.yml`;
@@ -52,9 +53,11 @@ export interface Configuration extends Config {
 }
 
 function configFileOf(invocation: Invocation): string | undefined {
+  const named = flagValue(invocation, "config");
   // dnsmock reads no config, and a local zone there would keep names out of a recording.
-  return flagValue(invocation, "config") ??
-    (!invocation.asDnsmock && fileExists(DEFAULT_CONFIG) ? expandHome(DEFAULT_CONFIG) : undefined);
+  if (named !== undefined || invocation.asDnsmock || !fileExists(DEFAULT_CONFIG)) return named;
+  refuseIfPlanted(absoluteDotDir());
+  return expandHome(DEFAULT_CONFIG);
 }
 
 function readFlags(invocation: Invocation): Config {
@@ -113,6 +116,8 @@ export function configure(invocation: Invocation): Configuration {
   const fromFlags = readFlags(invocation);
   const configFile = configFileOf(invocation);
   const config = { ...configFile && readConfig(loadSource(configFile)), ...fromFlags };
+  const dotDir = absoluteDotDir(config.dotDir);
+  if (configFile || !invocation.asDnsmock) refuseIfPlanted(dotDir, configFile);
   const registryFiles = ["registry", "replay-file"].flatMap((flag) => invocation.flags.get(flag) ?? []);
   const usual = registryFiles.length === 0 && (configFile || !invocation.asDnsmock) ? registryPath(config) : undefined;
   if (usual && (config.registryFile || fileExists(usual))) registryFiles.push(usual);
@@ -122,7 +127,7 @@ export function configure(invocation: Invocation): Configuration {
     resolver: ["system"],
     ...withTokenFromEnvironment(config),
     configFile,
-    dotDir: absoluteDotDir(config.dotDir),
+    dotDir,
     registryFiles,
     isBuiltIn,
     ownRegistry: invocation.flags.get("registry")?.[0] ?? (isBuiltIn || registryFiles.length > 0 ? usual : undefined),
@@ -149,6 +154,12 @@ export function configWarnings(configuration: Pick<Configuration, "configFile" |
 /** Finds the daemon's folder even in a config with mistakes, which must not keep anyone from stopping it. */
 export function dotDirOf(invocation: Invocation): string {
   const configFile = configFileOf(invocation);
+  const dotDir = dotDirIn(configFile);
+  refuseIfPlanted(dotDir, configFile);
+  return dotDir;
+}
+
+function dotDirIn(configFile: string | undefined): string {
   if (!configFile) return absoluteDotDir();
   const source = loadSource(configFile);
   try {

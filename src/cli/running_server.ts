@@ -6,6 +6,8 @@ import { loadTrustedCertificates } from "../server/load.ts";
 import { messageOf } from "../text/errors.ts";
 import { asUsage, type Flags, flagValue, type Invocation } from "./command.ts";
 import { configure, dotDirOf } from "./configuration.ts";
+import { startedServer } from "./control/client.ts";
+import { LOOK_AGAIN, settlesWithin } from "./control/health.ts";
 import { parseListening, reachable } from "./daemon/banner.ts";
 import { runningServer } from "./daemon/state.ts";
 
@@ -29,8 +31,14 @@ export async function askServer(invocation: Invocation, request: Uint8Array): Pr
   const server = printEndpoint(invocation.flags.has("tcp") ? { ...endpoint, protocol: "tcp" } : endpoint) +
     (endpoint.serverName ? `#${endpoint.serverName}` : "");
   const ca = caFile && loadTrustedCertificates(caFile);
+  let reply = send(request, { server, ca });
+  if (named === undefined && !await settlesWithin(LOOK_AGAIN, reply)) {
+    // This throws if the server is silent, and waits while it loads. A query that timed out meanwhile is sent again.
+    await startedServer(dotDirOf(invocation));
+    if (await settlesWithin(0, reply)) reply = reply.catch(() => send(request, { server, ca }));
+  }
   try {
-    return await send(request, { server, ca });
+    return await reply;
   } catch (error) {
     const cure = named === undefined && !runningServer(dotDirOf(invocation))
       ? '. Start the server with "matchd start", or use "matchd explain"'

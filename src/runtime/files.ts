@@ -1,10 +1,10 @@
 /** Reading and writing files, with errors that a person can act on. */
-import type { Stats } from "node:fs";
 import { concat } from "../dns/bytes.ts";
 import { messageOf } from "../text/errors.ts";
 import { MAX_FILE_SIZE, TOO_LARGE } from "../text/limits.ts";
 import { builtin } from "./builtin.ts";
 import { isWindows, RUNTIME } from "./detect.ts";
+import { handOver, isOwn, keepOwner, knowsOwners } from "./owners.ts";
 import { errorCode } from "./sockets.ts";
 
 const REASONS: Record<string, string> = {
@@ -76,16 +76,6 @@ export function fileExists(path: string): boolean {
   }
 }
 
-/** Only root can give a file away, and others can at most keep its group. */
-function keepOwner(path: string, { uid, gid }: Stats): void {
-  const { chownSync, statSync } = builtin("node:fs");
-  for (const owner of [uid, statSync(path).uid]) {
-    try {
-      return chownSync(path, owner, gid);
-    } catch { /* It stays the writer's. */ }
-  }
-}
-
 export function absolutePath(path: string): string {
   return builtin("node:path").resolve(expandHome(path));
 }
@@ -101,21 +91,45 @@ export function canonicalPath(path: string): string {
   }
 }
 
-/** A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept, and its owner where that is allowed. */
-export function writeAtomically(path: string, content: string | Uint8Array): void {
-  const { closeSync, fchmodSync, fsyncSync, openSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } =
-    builtin("node:fs");
-  const exists = fileExists(path);
-  const target = exists ? realpathSync(expandHome(path)) : expandHome(path);
-  const old = exists ? statSync(target) : undefined;
+/** Makes it with the folders above it. `mode` is for the last alone. One that is there is left as it is. */
+export function makeFolder(path: string, mode = 0o777): void {
+  if (fileExists(path)) return;
+  const parent = builtin("node:path").dirname(path);
+  if (parent !== path) makeFolder(parent);
+  // Recursive, so that it is no error if another process has just made it.
+  builtin("node:fs").mkdirSync(path, { recursive: true, mode });
+  handOver(path);
+}
+
+/** The file that a write to `path` changes. Another user's link may lead only to a file of theirs. */
+export function writtenPath(path: string): string {
+  const { lstatSync, realpathSync, statSync } = builtin("node:fs");
+  const given = expandHome(path);
+  if (!fileExists(given)) return given;
+  const [target, { uid }] = [realpathSync(given), lstatSync(given)];
+  if (uid === statSync(target).uid || !knowsOwners() || isOwn(uid)) return target;
+  throw new Error(`It is another user's link to ${target}, which is not theirs: remove it, or name that file`);
+}
+
+/**
+ * A reader sees the old content or the new, never a part. A symbolic link and the file's mode are kept, and its owner
+ * where that is allowed. `mode` is for a new file.
+ */
+export function writeAtomically(path: string, content: string | Uint8Array, mode = 0o666): void {
+  const { closeSync, fchmodSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } = builtin(
+    "node:fs",
+  );
+  const target = writtenPath(path);
+  const old = statSync(target, { throwIfNoEntry: false });
   if (old && !old.isFile()) throw new Error("It is not an ordinary file: name one that is");
   const temporary = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`;
   try {
-    const descriptor = openSync(temporary, "wx", old?.mode ?? 0o666);
+    const descriptor = openSync(temporary, "wx", old?.mode ?? mode);
     try {
       // The mode that it was opened with has been through the umask.
       if (old) fchmodSync(descriptor, old.mode);
-      if (old) keepOwner(temporary, old);
+      if (old) keepOwner(descriptor, old);
+      else handOver(temporary, descriptor);
       writeFileSync(descriptor, content);
       fsyncSync(descriptor);
     } finally {

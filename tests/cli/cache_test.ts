@@ -64,7 +64,7 @@ test("status still answers when a server with a cache hangs", async (defer) => {
   const pid = Number(readFileSync(path(".matchd/matchd.pid"), "utf8"));
   signalIfThere(pid, "SIGSTOP");
   const { code, stdout } = await matchd("status").finally(() => signalIfThere(pid, "SIGCONT"));
-  assert.equal(code, 0);
+  assert.equal(code, 1);
   assert.match(stdout, /cache +on, but the server did not give its counts/);
 });
 

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { callServer } from "../../src/cli/control/client.ts";
 import { AS_USER_NEEDS, asUser, IS_ROOT } from "../support/as_user.ts";
@@ -59,7 +59,9 @@ test("a bad request on the socket is refused, an idle one holds up no stop, and 
   const idle = open().resume();
   const closed = new Promise((resolve) => idle.on("close", resolve));
   await callServer(path(".matchd"), "GET /health");
-  rmSync(path(".matchd/matchd.sock"));
+  // A file in its place is not for the daemon to replace.
+  writeFileSync(path("file"), "");
+  renameSync(path("file"), path(".matchd/matchd.sock"));
   await assert.rejects(callServer(path(".matchd"), "GET /health"), /Cannot reach matchd .*"matchd restart"/);
   await matchd("stop");
   await closed;

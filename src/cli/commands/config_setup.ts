@@ -1,10 +1,17 @@
-import { mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { absolutePath, expandHome, fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
+import {
+  absolutePath,
+  expandHome,
+  fileErrorReason,
+  fileExists,
+  makeFolder,
+  writeAtomically,
+} from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
 import { shellWord } from "../../text/shell_word.ts";
 import { type Command, EXIT, flagValue } from "../command.ts";
 import { DEFAULT_CONFIG, DEFAULT_DOT_DIR } from "../configuration.ts";
+import { makeDotDir, refuseIfPlanted } from "../daemon/dot_dir.ts";
 import { say } from "../output.ts";
 
 function configText(dotDir: string): string {
@@ -66,7 +73,7 @@ rules:
 function writeUnlessThere(path: string, text: string, force: boolean): void {
   if (!force && fileExists(path)) return say(`Kept ${path}, which is there already: --force overwrites it`);
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     writeAtomically(path, text);
   } catch (error) {
     throw new ServerError(`Cannot write ${path}. ${fileErrorReason(error)}`);
@@ -94,6 +101,11 @@ export const configSetup: Command = {
     const registryFile = join(folder, "registry.yml");
     if (configFile === registryFile) {
       throw new ServerError(`${configFile} is where the registry goes: give the config another name`);
+    }
+    // Another folder may be meant for a repository, or a container.
+    if (folder === absolutePath(DEFAULT_DOT_DIR)) {
+      refuseIfPlanted(folder);
+      makeDotDir(folder);
     }
     writeUnlessThere(configFile, configText(base.startsWith("~") ? base : folder), invocation.flags.has("force"));
     writeUnlessThere(registryFile, REGISTRY_TEXT, invocation.flags.has("force"));

@@ -3,9 +3,9 @@ import { showName } from "../../dns/name.ts";
 import { typeName } from "../../dns/records/table.ts";
 import { printable } from "../../text/errors.ts";
 import { asUsage, type Command, EXIT, flagValue } from "../command.ts";
-import { dotDirOf, REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";
-import { callServer } from "../control/client.ts";
-import { complain, say } from "../output.ts";
+import { REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";
+import { jsonFrom } from "../control/client.ts";
+import { say } from "../output.ts";
 import { printReply } from "../reply_text.ts";
 import { describeRegistry } from "../rules_source.ts";
 import { rulesFromFiles, serverToAsk } from "./daily/rules_in_use.ts";
@@ -30,10 +30,7 @@ export const explain: Command = {
     let by: string, explanation: Explanation;
     if (server) {
       by = `the rules of the running server (pid ${server.pid})`;
-      explanation = await callServer(dotDirOf(invocation), "POST /explain", text);
-      if (server.lastReloadError) {
-        complain('warning: The last reload failed, so these are old rules: see "matchd status"');
-      }
+      explanation = await jsonFrom(server, "POST /explain", text);
     } else {
       const { rules, configuration, linked } = await rulesFromFiles(invocation);
       by = describeRegistry(configuration, linked);

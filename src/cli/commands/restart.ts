@@ -12,7 +12,7 @@ import { runningServer, type State } from "../daemon/state.ts";
 import { loadRules } from "../rules_source.ts";
 import { START_FLAGS } from "../start_flags.ts";
 import { startServer } from "./start.ts";
-import { stopServer } from "./stop.ts";
+import { signal, stopServer } from "./stop.ts";
 
 /** Binds, for a moment, the ports that the running server does not hold already. */
 async function tryNewPorts(settings: Settings, { endpoints, admin: adminUrl = "" }: State): Promise<void> {
@@ -37,6 +37,10 @@ export const restart: Command = {
     const running = runningServer(dotDir);
     const invocation = inheriting(given, running, START_FLAGS);
     try {
+      // It could be stopped, but the new one might not get its port.
+      if (running && !signal(running, 0)) {
+        throw new ServerError(`matchd with pid ${running.pid} runs as another user: use sudo, or stop and start`);
+      }
       const settings = configure(invocation);
       if (running?.admin && running.hasToken && settings.admin && !settings.adminToken) {
         throw new ServerError("The HTTP API would lose its token: set MATCHD_ADMIN_TOKEN again, or use stop and start");

@@ -2,6 +2,7 @@ import { messageOf } from "../../text/errors.ts";
 import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
+import { healthOf, refuseIfSilent } from "../control/health.ts";
 import { daemonReporter, launch } from "../daemon/launch.ts";
 import { alreadyRunning, runServer } from "../daemon/run.ts";
 import { runningServer } from "../daemon/state.ts";
@@ -28,7 +29,10 @@ export async function startServer(invocation: Invocation): Promise<number> {
     return await runServer(invocation, configuration);
   }
   const running = runningServer(configuration.dotDir);
-  if (running) throw alreadyRunning(running);
+  if (running) {
+    refuseIfSilent(running, await healthOf(configuration.dotDir, running));
+    throw alreadyRunning(running);
+  }
   const { started, text, warnings = [] } = await launch(configuration.dotDir, printFlags(invocation.flags));
   for (const warning of warnings) complain(printWarning(warning));
   (started ? say : complain)(text);

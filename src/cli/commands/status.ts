@@ -2,16 +2,20 @@ import type { CacheCounts } from "../../server/forward/caching.ts";
 import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT } from "../command.ts";
 import { dotDirOf } from "../configuration.ts";
-import { callServer } from "../control/client.ts";
-import { logPath, runningServer } from "../daemon/state.ts";
+import { jsonFrom } from "../control/client.ts";
+import { healthOf, silenceOf } from "../control/health.ts";
+import { logPath, runningServer, type State } from "../daemon/state.ts";
 import { columns, counted, say } from "../output.ts";
+import { VERSION } from "../version.ts";
 
-/** In milliseconds. All else comes from the state file, so a server that hangs or is another user's still has a status. */
-const PATIENCE = 2000;
+function cacheCounts(state: State): Promise<CacheCounts | undefined> {
+  return jsonFrom<{ cache: CacheCounts }>(state, "GET /status").then(({ cache }) => cache, () => undefined);
+}
 
-function cacheCounts(dotDir: string): Promise<CacheCounts | undefined> {
-  return callServer<{ cache: CacheCounts }>(dotDir, "GET /status", undefined, PATIENCE)
-    .then(({ cache }) => cache, () => undefined);
+function describeVersion(version: string | undefined): string {
+  return version === VERSION
+    ? version
+    : `${version ?? "an older one"}, but this command is ${VERSION}: "matchd restart" changes to that`;
 }
 
 function describeCache(counts: CacheCounts | undefined): string {
@@ -33,14 +37,17 @@ export const status: Command = {
       return EXIT.NOT_RUNNING;
     }
     const { pid, endpoints, registry, linked = [], rules, warnings = [], admin = null, lastReloadError = null } = state;
-    const [log, counts] = [logPath(dotDir), state.hasCache ? await cacheCounts(dotDir) : undefined];
+    const health = await healthOf(dotDir, state);
+    const [log, silence] = [logPath(dotDir), silenceOf(state, health)];
+    const counts = state.hasCache && health === "answering" ? await cacheCounts(state) : undefined;
     if (asJson) {
       const cache = state.hasCache ? counts ?? {} : null;
       const served = { endpoints, admin, registry, linked, rules, cache, warnings, last_reload_error: lastReloadError };
-      say(JSON.stringify({ running: true, pid, ...served, log }, undefined, 2));
+      say(JSON.stringify({ running: true, pid, health, version: state.version ?? null, ...served, log }, undefined, 2));
     } else {
-      say(`matchd is running with pid ${pid}`);
+      say(silence ?? `matchd is running with pid ${pid}${health === "loading" ? ", and is loading its rules" : ""}`);
       say(columns([
+        ["version", describeVersion(state.version)],
         ["endpoints", endpoints.join(", ") || "none yet: it is starting"],
         ...admin ? [["HTTP API", admin] as const] : [],
         ...linked.map((file) => ["linked", file] as const),
@@ -52,6 +59,6 @@ export const status: Command = {
       for (const warning of warnings) say(printWarning(warning));
       if (lastReloadError) say(`The last reload failed, and the old rules are still served:\n${lastReloadError}`);
     }
-    return EXIT.OK;
+    return silence ? EXIT.FAILED : EXIT.OK;
   },
 };

@@ -5,25 +5,46 @@ import { errorCode } from "../../runtime/sockets.ts";
 import { ServerError } from "../../server/errors.ts";
 import { type Command, EXIT } from "../command.ts";
 import { dotDirOf } from "../configuration.ts";
+import { sendRequest } from "../control/request.ts";
+import { isSuspended } from "../daemon/identity.ts";
 import { isAlive } from "../daemon/lock.ts";
 import { runningServer, type State, tidy } from "../daemon/state.ts";
-import { say } from "../output.ts";
+import { complain, say } from "../output.ts";
 
 /** How long each signal gets to work, in milliseconds. */
 const GRACE = 5000;
+/** After this long, the user is told of the wait. */
+const PROMPTLY = 2000;
 const POLL = 10;
 
-async function end(state: State): Promise<void> {
-  for (const signal of ["SIGTERM", "SIGKILL"] as const) {
-    try {
-      if (isAlive(state)) process.kill(state.pid, signal);
-    } catch (error) {
-      if (errorCode(error) !== "ESRCH") {
-        throw new ServerError(`Cannot stop pid ${state.pid}: run this as the user who started it`);
-      }
-    }
-    for (const deadline = Date.now() + GRACE; Date.now() < deadline; await sleep(POLL)) if (!isAlive(state)) return;
+/** False if the server is another user's, as it is when sudo started it. The signal 0 only asks that. */
+export function signal(state: State, name: NodeJS.Signals | 0): boolean {
+  try {
+    if (isAlive(state)) process.kill(state.pid, name);
+    return true;
+  } catch (error) {
+    return errorCode(error) === "ESRCH";
   }
+}
+
+async function endsWithin(delay: number, state: State): Promise<boolean> {
+  for (const deadline = Date.now() + delay; Date.now() < deadline; await sleep(POLL)) if (!isAlive(state)) return true;
+  return false;
+}
+
+async function end(state: State): Promise<void> {
+  const notOurs = new ServerError(`Cannot stop pid ${state.pid}: run this as the user who started it`);
+  if (!signal(state, "SIGTERM")) {
+    await sendRequest(state, { route: "POST /shutdown" }).catch(() => Promise.reject(notOurs));
+  } else if (isSuspended(state.pid)) {
+    complain(`matchd with pid ${state.pid} does not answer, because it is suspended: it is woken to stop`);
+    signal(state, "SIGCONT");
+  }
+  if (await endsWithin(PROMPTLY, state)) return;
+  complain(`matchd with pid ${state.pid} does not answer yet: it has ${(GRACE - PROMPTLY) / 1000} s more to stop`);
+  if (await endsWithin(GRACE - PROMPTLY, state)) return;
+  if (!signal(state, "SIGKILL")) throw notOurs;
+  if (await endsWithin(GRACE, state)) return;
   throw new ServerError(`matchd with pid ${state.pid} does not stop: look at what it waits for with ps`);
 }
 

@@ -1,86 +1,62 @@
 /** How a command calls the HTTP API of the running server. */
-import { connect, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { utf8 } from "../../dns/bytes.ts";
-import { errorCode } from "../../runtime/sockets.ts";
 import { ServerError } from "../../server/errors.ts";
-import { messageOf } from "../../text/errors.ts";
-import type { Problem } from "../../text/problems.ts";
-import { runningServer, type State } from "../daemon/state.ts";
-import { withShortPath } from "./short_path.ts";
+import { isSuspended } from "../daemon/identity.ts";
+import { LONGEST_LOAD, runningServer, type State } from "../daemon/state.ts";
+import { healthOf, LOOK_AGAIN, refuseIfSilent, settlesWithin } from "./health.ts";
+import { type Request, sendRequest } from "./request.ts";
 
 const POLL = 10;
-/** How long the server may take to begin its response, in milliseconds. It may be loading a very large registry. */
-const PATIENCE = 60_000;
 
-/** The running server, if there is one. One that is still starting is waited for. */
+/** The running server, if there is one. One that is loading its rules is waited for, and one that does not answer is thrown. */
 export async function startedServer(dotDir: string): Promise<State | undefined> {
-  for (const deadline = Date.now() + PATIENCE;; await sleep(POLL)) {
+  for (const deadline = Date.now() + LONGEST_LOAD;; await sleep(POLL)) {
     const state = runningServer(dotDir);
-    if (!state || state.endpoints.length > 0 || Date.now() > deadline) return state;
-  }
-}
-
-async function connectTo({ pid, socket: path }: State): Promise<Socket> {
-  if (!path) {
-    throw new ServerError(`matchd with pid ${pid} has no socket for commands: see "matchd logs", or "matchd restart"`);
-  }
-  try {
-    return await withShortPath(path, (short) =>
-      new Promise((resolve, reject) => {
-        const socket = connect({ path: short }).on("error", reject).on("connect", () => resolve(socket));
-      }));
-  } catch (error) {
-    const cure = errorCode(error) === "EACCES"
-      ? "run this as the user who started it"
-      : `use "matchd restart" (${errorCode(error) ?? messageOf(error)})`;
-    throw new ServerError(`Cannot reach matchd with pid ${pid} at ${path}: ${cure}`);
+    if (!state) return undefined;
+    const health = await healthOf(dotDir, state);
+    refuseIfSilent(state, health);
+    if (health !== "loading") return state;
+    if (Date.now() > deadline) {
+      throw new ServerError(
+        `matchd with pid ${state.pid} has been loading its rules for ${
+          LONGEST_LOAD / 1000
+        } s: wait, or use "matchd stop"`,
+      );
+    }
   }
 }
 
 /**
- * Sends a request such as `GET /rules`, and hands over the text of the response as it comes, until that ends or
- * `onText` returns false. A refusal is thrown as a `ServerError`.
+ * Calls a server that has just been seen to answer, so a delay is taken for the work that the request itself makes.
+ * A refusal is thrown as a `ServerError`.
  */
-export async function streamFromServer(
-  dotDir: string,
-  route: string,
-  body: unknown,
-  onText: (text: string) => unknown,
-  patience: number = PATIENCE,
-): Promise<void> {
-  const state = await startedServer(dotDir);
-  if (!state) throw new ServerError('matchd is not running: start it with "matchd start"');
-  const socket = await connectTo(state);
-  const content = body === undefined ? "" : JSON.stringify(body);
-  const headers = `host: localhost\r\ncontent-type: application/json\r\ncontent-length: ${utf8(content).length}`;
-  const timer = setTimeout(() => socket.destroy(), patience);
-  const decoder = new TextDecoder();
-  let [text, status] = ["", 0];
-  await new Promise((resolve) => {
-    socket.on("close", resolve).on("data", (chunk: Uint8Array) => {
-      text += decoder.decode(chunk, { stream: true });
-      if (status === 0) {
-        const head = /^HTTP\/1\.1 (\d+)[^]*?\r\n\r\n/.exec(text);
-        if (!head) return;
-        clearTimeout(timer);
-        [text, status] = [text.slice(head[0].length), Number(head[1])];
-      }
-      if (status >= 400) return;
-      if (onText(text) === false) socket.destroy();
-      text = "";
-    }).write(`${route} HTTP/1.1\r\n${headers}\r\n\r\n${content}`);
-  });
-  clearTimeout(timer);
-  if (status === 0) throw new ServerError(`matchd with pid ${state.pid} did not answer: see "matchd logs"`);
-  if (status >= 400) {
-    throw new ServerError((JSON.parse(text).problems as Problem[]).map(({ message }) => message).join("\n"));
+export async function streamFrom(state: State, request: Request): Promise<void> {
+  const { begun, ended, cancel } = await sendRequest(state, request);
+  try {
+    for (const deadline = Date.now() + LONGEST_LOAD; !await settlesWithin(LOOK_AGAIN, begun);) {
+      if (isSuspended(state.pid)) refuseIfSilent(state, "suspended");
+      if (Date.now() > deadline) refuseIfSilent(state, "silent");
+    }
+    const refusal = await ended;
+    if (refusal) throw refusal;
+  } finally {
+    cancel();
   }
 }
 
-/** Sends a request such as `POST /reset`, and gives the JSON of the response. Throws a `ServerError` that has the cure. */
-export async function callServer<T>(dotDir: string, route: string, body?: unknown, patience?: number): Promise<T> {
+export async function jsonFrom<T>(state: State, route: string, body?: unknown): Promise<T> {
   let whole = "";
-  await streamFromServer(dotDir, route, body, (text) => whole += text, patience);
+  await streamFrom(state, { route, body, onText: (text) => whole += text });
   return JSON.parse(whole);
+}
+
+export async function requiredServer(dotDir: string): Promise<State> {
+  const state = await startedServer(dotDir);
+  if (!state) throw new ServerError('matchd is not running: start it with "matchd start"');
+  return state;
+}
+
+/** Sends a request such as `POST /reset`, and gives the JSON of the response. Throws a `ServerError` that has the cure. */
+export async function callServer<T>(dotDir: string, route: string, body?: unknown): Promise<T> {
+  return await jsonFrom(await requiredServer(dotDir), route, body);
 }

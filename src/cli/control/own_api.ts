@@ -31,7 +31,7 @@ export class OwnApi {
 
   get #pageRoutes(): Routes {
     return {
-      "POST /reload": () => this.#reload(),
+      "POST /reload": ({ url }) => this.#reload(url.searchParams.get("if") === "changed"),
       "POST /registry": (context) => this.#add(context),
       "DELETE /registry": (context) => this.#remove(context),
     };
@@ -50,8 +50,8 @@ export class OwnApi {
     return expandHome(this.#editable);
   }
 
-  async #reload(): Promise<Response> {
-    await this.#rules.reload();
+  async #reload(onlyIfChanged = false): Promise<Response> {
+    await (onlyIfChanged ? this.#rules.catchUp() : this.#rules.reload());
     const { lastError } = this.#rules;
     return lastError === undefined
       ? json({ ok: true })

@@ -3,11 +3,16 @@ import { chmodSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { createServer, type Server, type Socket } from "node:net";
 import { join } from "node:path";
 import process from "node:process";
+import { fileExists } from "../../runtime/files.ts";
+import { handOver } from "../../runtime/owners.ts";
+import { PRIVATE } from "../daemon/dot_dir.ts";
 import { socketPath } from "../daemon/state.ts";
 import { withShortPath } from "./short_path.ts";
 
 export interface ControlSocket {
   readonly path: string;
+  /** Whether someone has removed its file. */
+  isGone(): boolean;
   close(): void;
 }
 
@@ -22,8 +27,9 @@ async function listenPrivately(server: Server, dotDir: string): Promise<string> 
   try {
     const draft = join(folder, "s");
     await withShortPath(draft, (path) => listen(server, path));
-    chmodSync(draft, 0o600);
+    chmodSync(draft, PRIVATE);
     renameSync(draft, socketPath(dotDir));
+    handOver(socketPath(dotDir));
     return socketPath(dotDir);
   } finally {
     rmSync(folder, { recursive: true, force: true });
@@ -52,10 +58,9 @@ export async function openControlSocket(
     for (const socket of open) socket.destroy();
   };
   try {
-    return {
-      path: await (process.platform === "win32" ? listenOnPipe(server) : listenPrivately(server, dotDir)),
-      close,
-    };
+    const isPipe = process.platform === "win32";
+    const path = await (isPipe ? listenOnPipe(server) : listenPrivately(server, dotDir));
+    return { path, isGone: () => !isPipe && !fileExists(path), close };
   } catch (error) {
     close();
     throw error;

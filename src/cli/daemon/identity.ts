@@ -24,15 +24,28 @@ function ask(pid: number): string | undefined {
       command.split("\0")[0],
     ].join(" ");
   }
-  const [program, ...args] = process.platform === "win32"
-    ? ["powershell", "-NoProfile", "-Command", `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().Ticks`]
-    : ["/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid)];
+  return process.platform === "win32"
+    ? outputOf("powershell", "-NoProfile", "-Command", `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().Ticks`)
+    : outputOf("/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid));
+}
+
+function outputOf(program: string, ...args: string[]): string {
   // Loaded only here, because it would slow every start on Linux.
   return builtin("node:child_process").execFileSync(program, args, {
     encoding: "utf8",
     stdio: ["ignore", "pipe", "ignore"],
     env: { ...process.env, LC_ALL: "C", TZ: "UTC" },
   }).trim();
+}
+
+/** Whether a signal has stopped it, as Ctrl-Z does. Windows has none that does. */
+export function isSuspended(pid: number): boolean {
+  try {
+    if (process.platform === "linux") return statFields(pid)[STAT.state] === "T";
+    return process.platform !== "win32" && outputOf("/bin/ps", "-o", "state=", "-p", String(pid)).startsWith("T");
+  } catch {
+    return false;
+  }
 }
 
 /** When and as what the process was started. Undefined if there is none with this pid. */

@@ -1,21 +1,20 @@
 /** Starts this same program again in the background, and waits for its word. */
-import { closeSync, mkdirSync, openSync, readFileSync, rmSync } from "node:fs";
+import { closeSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
-import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
+import { fileErrorReason, fileExists } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
 import type { Problem } from "../../text/problems.ts";
 import { VERSION } from "../version.ts";
-import { logPath } from "./state.ts";
+import { makeDotDir, openLog, PRIVATE, replaceFile } from "./dot_dir.ts";
+import { logPath, LONGEST_LOAD } from "./state.ts";
 
 /** Set in the daemon: the file into which it reports whether it started. */
 const REPORT_VARIABLE = "MATCHD_DAEMON_REPORT";
 const POLL = 10;
-/** Far longer than the largest registry takes to load. */
-const START_TIMEOUT = 120_000;
 
 export interface Report {
   readonly started: boolean;
@@ -48,13 +47,13 @@ export function selfArguments(): string[] {
 /** In a daemon, the function with which to report. Undefined in a server that a person started. */
 export function daemonReporter(): ((report: Report) => void) | undefined {
   const path = process.env[REPORT_VARIABLE];
-  return path ? (report) => writeAtomically(path, JSON.stringify(report)) : undefined;
+  return path ? (report) => replaceFile(path, JSON.stringify(report), PRIVATE) : undefined;
 }
 
-function openLog(dotDir: string): number {
+function prepareFolder(dotDir: string): number {
+  makeDotDir(dotDir);
   try {
-    mkdirSync(dotDir, { recursive: true });
-    return openSync(logPath(dotDir), "a");
+    return openLog(logPath(dotDir));
   } catch (error) {
     throw new ServerError(`Cannot keep the log in ${dotDir}. ${fileErrorReason(error)}`);
   }
@@ -64,7 +63,7 @@ export async function launch(dotDir: string, args: readonly string[]): Promise<R
   const { spawn } = builtin("node:child_process");
   const reportPath = join(dotDir, `start.${crypto.randomUUID()}.json`);
   // What the runtime itself prints, such as a crash, lands in the log too.
-  const log = openLog(dotDir);
+  const log = prepareFolder(dotDir);
   const child = spawn(process.execPath, [...selfArguments(), "start", ...args], {
     detached: true,
     windowsHide: true,
@@ -78,7 +77,7 @@ export async function launch(dotDir: string, args: readonly string[]): Promise<R
     (code, signal) => ending = `it ended with ${signal ?? `exit code ${code}`}`,
   );
   try {
-    for (const deadline = Date.now() + START_TIMEOUT; Date.now() < deadline; await sleep(POLL)) {
+    for (const deadline = Date.now() + LONGEST_LOAD; Date.now() < deadline; await sleep(POLL)) {
       const report: Report | undefined = fileExists(reportPath)
         ? JSON.parse(readFileSync(reportPath, "utf8"))
         : undefined;
@@ -89,7 +88,7 @@ export async function launch(dotDir: string, args: readonly string[]): Promise<R
     child.kill("SIGKILL");
     return {
       started: false,
-      text: `matchd did not start within ${START_TIMEOUT / 1000} s: run it with --foreground to see why`,
+      text: `matchd did not start within ${LONGEST_LOAD / 1000} s: run it with --foreground to see why`,
     };
   } finally {
     child.unref();

@@ -2,6 +2,7 @@
 import type { Definitions, RuleDefinition } from "../../model/definitions.ts";
 import type { Controls } from "../../server/controls.ts";
 import { messageOf } from "../../text/errors.ts";
+import type { Problem } from "../../text/problems.ts";
 import type { Configuration } from "../configuration.ts";
 import { joined, loadParts, withCreatedRegistry } from "../rules_source.ts";
 import type { Links } from "./links.ts";
@@ -13,6 +14,7 @@ export interface Loaded {
   /** As it is now, which differs from how it began once a registry has been created. */
   readonly configuration: Configuration;
   readonly linked: readonly string[];
+  readonly linkFaults: readonly Problem[];
   readonly definitions: Definitions;
 }
 
@@ -60,7 +62,8 @@ export class LiveRules {
       const ahead = links?.load(read);
       const configuration = withCreatedRegistry(this.#configuration, read);
       const parts = [...loadParts(configuration, read), { format: "hosts file", rules: lastRules, keys: [] } as const];
-      return { configuration, definitions: joined(configuration, parts, await ahead), linked: links?.files ?? [] };
+      const definitions = joined(configuration, parts, await ahead);
+      return { configuration, definitions, linked: links?.files ?? [], linkFaults: links?.faults ?? [] };
     });
   }
 
@@ -69,9 +72,10 @@ export class LiveRules {
     return (this.#loaded = await this.#read()).definitions;
   }
 
-  /** From now on a saved file is reloaded. `onReload` is called after each try. */
-  follow(controls: Controls, log: Log, onReload: () => void): void {
+  /** From now on a saved file is reloaded. `onReload` is called after each try, and `onBegin` before. */
+  follow(controls: Controls, log: Log, onReload: () => void, onBegin?: () => void): void {
     this.#reloadOnce = async () => {
+      onBegin?.();
       try {
         const loaded = await this.#read();
         await controls.reload(loaded.definitions);
@@ -89,6 +93,11 @@ export class LiveRules {
   /** Resolves once what the files hold now is served, or `lastError` says why not. */
   reload(): Promise<void> {
     return this.#reloads = this.#reloads.then(() => this.#reloadOnce());
+  }
+
+  /** The same, but it does nothing if no file has changed. */
+  catchUp(): Promise<void> {
+    return this.#reloads = this.#reloads.then(() => this.#watcher.hasChanged ? this.#reloadOnce() : undefined);
   }
 
   stop(): void {

@@ -1,8 +1,9 @@
 /** A file that one process holds at a time. It names its holder, so one that died holds nothing. */
-import { linkSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { linkSync, readFileSync, renameSync, rmSync } from "node:fs";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../../runtime/sockets.ts";
+import { READABLE, writeDraft } from "./dot_dir.ts";
 import { identityOf } from "./identity.ts";
 
 export interface Holder {
@@ -73,8 +74,8 @@ export function acquire<T extends Holder>(draft: string, path: string): T | unde
 
 /** Runs `work` while no other process does so for the same file. */
 export async function withLock<T>(file: string, work: () => T): Promise<T> {
-  const [path, draft] = [`${file}.lock`, `${file}.lock.${crypto.randomUUID().slice(0, 8)}`];
-  writeFileSync(draft, JSON.stringify({ pid: process.pid, identity: identityOf(process.pid) }));
+  const path = `${file}.lock`;
+  const draft = writeDraft(path, JSON.stringify({ pid: process.pid, identity: identityOf(process.pid) }), READABLE);
   try {
     for (const deadline = Date.now() + PATIENCE;; await sleep(POLL)) {
       const holder = acquire(draft, path);

@@ -92,6 +92,10 @@ export class Log {
     out.sink.add(queryLine(event, out.paint));
   }
 
+  restore(): void {
+    this.#out.sink.restore();
+  }
+
   async flush(): Promise<void> {
     await Promise.race([
       Promise.all([this.#out.sink.flush(), this.#errors.sink.flush()]),

@@ -1,9 +1,10 @@
 /** Writes log lines without ever making a query wait, or fail. What cannot be written is dropped. */
-import { closeSync, fstatSync, openSync, renameSync } from "node:fs";
+import { closeSync, fstatSync, renameSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { utf8 } from "../../dns/bytes.ts";
-import { writeSome } from "../../runtime/files.ts";
+import { fileExists, writeSome } from "../../runtime/files.ts";
 import { errorCode } from "../../runtime/sockets.ts";
+import { openLog } from "./dot_dir.ts";
 
 /** One older file is kept, so the log takes twice this at most. */
 const MAX_LOG_SIZE = 5 * 2 ** 20;
@@ -20,7 +21,7 @@ export class LogSink {
   /** Takes an open descriptor, or the path of a file to rotate. */
   constructor(target: number | string) {
     this.#path = typeof target === "string" ? target : undefined;
-    this.#descriptor = typeof target === "string" ? openSync(target, "a") : target;
+    this.#descriptor = typeof target === "string" ? openLog(target) : target;
     this.#size = this.#path ? fstatSync(this.#descriptor).size : 0;
   }
 
@@ -58,9 +59,20 @@ export class LogSink {
     try {
       renameSync(this.#path, `${this.#path}.1`);
     } catch { /* Someone has removed it, and a new one is all that is needed. */ }
+    this.#reopen(this.#path);
+  }
+
+  /** Begins a new file if someone has removed it. */
+  restore(): void {
+    if (this.#path === undefined || this.#draining || fileExists(this.#path)) return;
+    this.#size = 0;
+    this.#reopen(this.#path);
+  }
+
+  #reopen(path: string): void {
     try {
       const old = this.#descriptor;
-      this.#descriptor = openSync(this.#path, "a");
+      this.#descriptor = openLog(path);
       closeSync(old);
     } catch { /* The old descriptor serves until the next try. */ }
   }

@@ -19,6 +19,7 @@ import { Links } from "./links.ts";
 import { LiveRules } from "./live_rules.ts";
 import { Log } from "./log.ts";
 import { Claim, logPath, type State } from "./state.ts";
+import { tend } from "./tending.ts";
 
 export function alreadyRunning({ pid }: State): ServerError {
   return new ServerError(`matchd is already running with pid ${pid}: use "matchd restart", or "matchd stop" first`);
@@ -48,6 +49,8 @@ class ServerProcess {
   readonly #claim: Claim | undefined;
   readonly #rules: LiveRules;
   #ownApi: Promise<OwnApi> | undefined;
+  #socket: ControlSocket | undefined;
+  #loads = 0;
 
   constructor(configuration: Configuration, log: Log, claim: Claim | undefined) {
     this.#configuration = configuration;
@@ -58,7 +61,8 @@ class ServerProcess {
   }
 
   #publish(changes: Partial<State> = {}): void {
-    const { loaded: { configuration: { registryFiles, ownRegistry }, linked, definitions }, lastError } = this.#rules;
+    const { loaded: { configuration: { registryFiles, ownRegistry }, linked, linkFaults, definitions }, lastError } =
+      this.#rules;
     try {
       this.#claim?.update({
         registry: registryFiles.map(absolutePath),
@@ -66,7 +70,9 @@ class ServerProcess {
         linked,
         rules: definitions.rules.length,
         warnings: definitions.warnings,
+        linkFaults,
         lastReloadError: lastError,
+        isLoading: this.#loads > 0,
         ...changes,
       });
     } catch (error) {
@@ -74,9 +80,15 @@ class ServerProcess {
     }
   }
 
+  /** Commands are told of a load, so that they do not take its silence for a hang. */
+  #countLoad(change: 1 | -1): void {
+    this.#loads += change;
+    this.#publish();
+  }
+
   #onReload(): void {
     const { loaded: { definitions }, lastError } = this.#rules;
-    this.#publish();
+    this.#countLoad(-1);
     if (lastError === undefined) this.#log.note("info", `Reloaded: ${counted(definitions.rules.length, "rule")}`);
   }
 
@@ -86,11 +98,17 @@ class ServerProcess {
     return (controls, token) => adminApi(controls, token, { status: () => this.#rules.status });
   }
 
+  async #loadOwnApi(controls: LocalControls): Promise<OwnApi> {
+    this.#countLoad(1);
+    const { OwnApi } = await import("../control/own_api.ts").finally(() => this.#countLoad(-1));
+    return new OwnApi(controls, this.#rules);
+  }
+
   /** The API is loaded when the first command calls. A server whose folder can hold no socket still answers queries. */
   async #openSocket(controls: LocalControls): Promise<ControlSocket | undefined> {
     const { dotDir } = this.#configuration;
     const answer = async (socket: Socket): Promise<void> => {
-      this.#ownApi ??= import("../control/own_api.ts").then(({ OwnApi }) => new OwnApi(controls, this.#rules));
+      this.#ownApi ??= this.#loadOwnApi(controls);
       await (await this.#ownApi).answer(socket);
     };
     try {
@@ -101,6 +119,16 @@ class ServerProcess {
         `Commands cannot reach this server, because ${dotDir} can hold no socket. ${fileErrorReason(error)}`,
       );
     }
+  }
+
+  async #restoreFiles(controls: LocalControls): Promise<void> {
+    this.#log.restore();
+    try {
+      this.#claim?.restore();
+    } catch { /* It is tried again. */ }
+    if (!this.#socket?.isGone()) return;
+    this.#socket.close();
+    this.#socket = await this.#openSocket(controls);
   }
 
   async run(invocation: Invocation, report: ((report: Report) => void) | undefined): Promise<void> {
@@ -124,12 +152,12 @@ class ServerProcess {
       onWarning: (message) => log.note("warning", message),
       onQuery: configuration.verbose ? (event) => log.query(event) : undefined,
     }, configuration.admin && await this.#adminApi());
-    this.#rules.follow(controls, log, () => this.#onReload());
-    const socket = await this.#openSocket(controls);
+    this.#rules.follow(controls, log, () => this.#onReload(), () => this.#countLoad(1));
+    this.#socket = await this.#openSocket(controls);
     const hasToken = configuration.adminToken !== undefined;
     this.#publish({
       endpoints: addresses.endpoints,
-      socket: socket?.path,
+      socket: this.#socket?.path,
       admin: addresses.adminUrl,
       hasToken,
       hasCache: configuration.cache,
@@ -143,11 +171,19 @@ class ServerProcess {
       warnings: definitions.warnings,
       text: `${text}\nIt runs in the background with pid ${process.pid}, and logs to ${logPath(configuration.dotDir)}`,
     });
+    const { dotDir } = configuration;
+    const tending = this.#claim && tend(dotDir, this.#claim, () => this.#restoreFiles(controls));
     try {
-      await Promise.race([stopRequested, closed]);
+      const lost = tending?.lost.then(() => "lost") ?? closed;
+      const ending = await Promise.race([stopRequested, closed, lost]).finally(() => tending?.stop());
       this.#rules.stop();
-      socket?.close();
+      this.#socket?.close();
       await Promise.all([this.#ownApi?.then((api) => api.close()), controls.close()]);
+      if (ending === "lost") {
+        throw new ServerError(
+          `matchd has stopped, because no command could find it without its matchd.json in ${dotDir}: start it again`,
+        );
+      }
     } finally {
       if (prints) writeAll(STDOUT, await controls.recording());
     }

@@ -2,14 +2,24 @@
  * The files by which commands find the running server. `matchd.json` is the truth and the lock. `matchd.pid` is
  * there for other tools, and is never believed.
  */
-import { renameSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
+import { fileExists } from "../../runtime/files.ts";
 import type { Problem } from "../../text/problems.ts";
+import { VERSION } from "../version.ts";
+import { PRIVATE, READABLE, replaceFile, writeDraft } from "./dot_dir.ts";
 import { identityOf } from "./identity.ts";
 import { acquire, type Holder, liveHolder } from "./lock.ts";
 
+/** In milliseconds. Far longer than the largest registry takes. */
+export const LONGEST_LOAD = 120_000;
+
 export interface State extends Holder {
+  /** The first release does not write it. */
+  readonly version?: string;
+  /** Set while it reads its rules, or other work keeps it from answering. */
+  readonly isLoading?: boolean;
   /** What it was started with. */
   readonly flags: readonly (readonly [string, readonly string[]])[];
   /** Empty until it listens. */
@@ -26,6 +36,8 @@ export interface State extends Holder {
   readonly linked?: readonly string[];
   readonly rules: number;
   readonly warnings?: readonly Problem[];
+  /** Those of the warnings that say why a linked file is not served as it is on disk. */
+  readonly linkFaults?: readonly Problem[];
   readonly lastReloadError?: string;
 }
 
@@ -53,6 +65,7 @@ export function runningServer(dotDir: string): State | undefined {
 export class Claim {
   readonly #dotDir: string;
   #state: State;
+  #isSaved = true;
 
   private constructor(dotDir: string, state: State) {
     this.#dotDir = dotDir;
@@ -70,35 +83,59 @@ export class Claim {
     const claim = new Claim(dotDir, {
       pid: process.pid,
       identity,
+      version: VERSION,
       flags,
       endpoints: [],
       registry,
       rules: 0,
     });
-    const draft = claim.#draft();
+    const draft = writeDraft(statePath(dotDir), claim.#text, PRIVATE);
     try {
       const holder = acquire<State>(draft, statePath(dotDir));
-      if (!holder) writeFileSync(pidPath(dotDir), `${process.pid}\n`);
+      if (!holder) claim.#writePid();
       return holder ?? claim;
     } finally {
       rmSync(draft, { force: true });
     }
   }
 
-  #draft(): string {
-    const path = `${statePath(this.#dotDir)}.${process.pid}`;
-    writeFileSync(path, `${JSON.stringify(this.#state, undefined, 2)}\n`);
-    return path;
+  get #text(): string {
+    return `${JSON.stringify(this.#state, undefined, 2)}\n`;
+  }
+
+  #writePid(): void {
+    replaceFile(pidPath(this.#dotDir), `${process.pid}\n`, READABLE);
+  }
+
+  #pidOnFile(): unknown {
+    try {
+      return JSON.parse(readFileSync(statePath(this.#dotDir), "utf8")).pid;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** False once the state file has been removed, or names another server. One that cannot be read is nobody else's. */
+  isHeld(): boolean {
+    const pid = this.#pidOnFile();
+    return pid === undefined ? fileExists(statePath(this.#dotDir)) : pid === process.pid;
   }
 
   update(changes: Partial<State>): void {
     this.#state = { ...this.#state, ...changes };
-    renameSync(this.#draft(), statePath(this.#dotDir));
+    this.#isSaved = false;
+    if (this.isHeld()) replaceFile(statePath(this.#dotDir), this.#text, PRIVATE);
+    this.#isSaved = true;
+  }
+
+  /** Writes again a pid file that is gone, and a state file that is damaged or behind. */
+  restore(): void {
+    if (!fileExists(pidPath(this.#dotDir))) this.#writePid();
+    if (!this.#isSaved || this.#pidOnFile() === undefined) this.update({});
   }
 
   release(): void {
-    const holder = runningServer(this.#dotDir);
-    if (holder && holder.pid !== process.pid) return;
+    if (!this.isHeld()) return;
     for (const pathIn of [socketPath, pidPath, statePath]) rmSync(pathIn(this.#dotDir), { force: true });
   }
 }

@@ -76,6 +76,10 @@ export class Watcher {
     return load(read);
   }
 
+  get hasChanged(): boolean {
+    return !isCurrent(this.#stamps);
+  }
+
   /** `onChange` is called once a change has held still from one poll to the next. */
   start(onChange: () => void): void {
     this.#onChange = onChange;

@@ -1,8 +1,15 @@
 /** Rewrites a file so that two commands at once both take effect, and a reader never sees a part. */
-import { closeSync, mkdirSync, openSync, realpathSync } from "node:fs";
+import { closeSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { compareBytes } from "../../dns/bytes.ts";
-import { fileErrorReason, fileExists, readFile, writeAtomically } from "../../runtime/files.ts";
+import {
+  fileErrorReason,
+  fileExists,
+  makeFolder,
+  readFile,
+  writeAtomically,
+  writtenPath,
+} from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
 import { withLock } from "../daemon/lock.ts";
 
@@ -16,16 +23,17 @@ function isSame(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
 
 /**
  * `change` gets the content, or undefined if there is no file yet, and gives the new content with its own result.
- * What it throws is passed on, and the file is untouched.
+ * What it throws is passed on, and the file is untouched. `mode` is for a new file.
  */
 export async function changeFile<T>(
   path: string,
   change: (content: Uint8Array | undefined) => readonly [Uint8Array | undefined, T],
+  mode?: number,
 ): Promise<T> {
   let isChanging = false;
   try {
-    mkdirSync(dirname(path), { recursive: true });
-    return await withLock(fileExists(path) ? realpathSync(path) : path, () => {
+    makeFolder(dirname(path));
+    return await withLock(writtenPath(path), () => {
       for (;;) {
         const before = contentOf(path);
         isChanging = true;
@@ -36,7 +44,7 @@ export async function changeFile<T>(
         if (!isSame(before, contentOf(path))) continue;
         // A rename would replace even a file that is read-only.
         if (before) closeSync(openSync(path, "r+"));
-        writeAtomically(path, after);
+        writeAtomically(path, after, mode);
         return result;
       }
     });

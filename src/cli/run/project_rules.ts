@@ -5,13 +5,20 @@ import { readHosts } from "../../formats/records/hosts.ts";
 import { Reader } from "../../formats/tree/reader.ts";
 import type { RuleDefinition } from "../../model/definitions.ts";
 import { fileExists } from "../../runtime/files.ts";
+import { ServerError } from "../../server/errors.ts";
 import { loadSource } from "../../server/load.ts";
+import { printable } from "../../text/errors.ts";
 import { DefinitionError } from "../../text/problems.ts";
+import { shellWord } from "../../text/shell_word.ts";
+import { describeStranger, strangerOwning } from "../strangers.ts";
 
 export const PROJECT_FILE = "matchd.yml";
 
-/** The nearest up to the repository's root. Outside a repository, a file further up could be anyone's. */
-export function nearestProjectFile(): string | undefined {
+/**
+ * The nearest up to the repository's root. Outside a repository, a file further up could be anyone's. Another user's is
+ * refused, and `naming` is what the user can put before its path to take it all the same.
+ */
+export function nearestProjectFile(naming = "--registry"): string | undefined {
   const folders = [process.cwd()];
   while (!fileExists(join(folders.at(-1)!, ".git"))) {
     const parent = dirname(folders.at(-1)!);
@@ -22,6 +29,12 @@ export function nearestProjectFile(): string | undefined {
     folders.push(parent);
   }
   const file = folders.map((folder) => join(folder, PROJECT_FILE)).find(fileExists);
+  const stranger = file && strangerOwning(file);
+  if (stranger) {
+    throw new ServerError(
+      printable(`${describeStranger(stranger)}: if you trust it, name it with ${naming} ${shellWord(file)}`),
+    );
+  }
   return file && relative(process.cwd(), file);
 }
 

@@ -15,6 +15,7 @@ function plistString(word: string): string {
 
 /** `command` stays in the foreground, where a server registers in `dotDir` only if that is there. */
 export function loginSteps(command: readonly string[], dotDir: string): string {
+  const makeDotDir = `mkdir -p -m 700 ${shellWord(dotDir)}`;
   const unit = ["[Service]", `ExecStart=${command.map(unitWord).join(" ")}`, "[Install]", "WantedBy=default.target"];
   const agent = [
     '<plist version="1.0"><dict><key>Label</key><string>matchd</string><key>RunAtLoad</key><true/>',
@@ -22,12 +23,12 @@ export function loginSteps(command: readonly string[], dotDir: string): string {
     "</dict></plist>",
   ];
   return `Starting matchd at login on Linux, as yourself
-${indented([`mkdir -p ~/.config/systemd/user ${shellWord(dotDir)}`, writeStep(USER_UNIT, unit)])}
+${indented([makeDotDir, "mkdir -p ~/.config/systemd/user", writeStep(USER_UNIT, unit)])}
   matchd stop; systemctl --user enable --now matchd
   Undo:  systemctl --user disable --now matchd && rm ${USER_UNIT}
 
 Starting matchd at login on macOS, as yourself
-${indented([`mkdir -p ~/Library/LaunchAgents ${shellWord(dotDir)}`, writeStep(AGENT, agent)])}
+${indented([makeDotDir, "mkdir -p ~/Library/LaunchAgents", writeStep(AGENT, agent)])}
   matchd stop; launchctl bootstrap gui/$(id -u) ${AGENT}
   Undo:  launchctl bootout gui/$(id -u)/matchd && rm ${AGENT}`;
 }

@@ -4,11 +4,12 @@ import process from "node:process";
 import { parseName } from "../../dns/name.ts";
 import { type Endpoint, isEncrypted, parseEndpoint } from "../../model/endpoint.ts";
 import { fileExists } from "../../runtime/files.ts";
+import { isRoot } from "../../runtime/owners.ts";
 import { ServerError } from "../../server/errors.ts";
 import { quote } from "../../text/errors.ts";
 import { asUsage, type Flags, flagValue, type Invocation, UsageError } from "../command.ts";
 import { serverEndpoint } from "../running_server.ts";
-import { isRoot, outputOf } from "./shell.ts";
+import { outputOf } from "./shell.ts";
 
 export const TARGET_FLAGS: Flags = {
   server: { value: "IP:PORT", help: "Where matchd listens (default: the running server, or else the config)" },

@@ -1,3 +1,4 @@
+import { join, sep } from "node:path";
 import { parseAddition } from "../../../admin/new_rule.ts";
 import type { Definitions } from "../../../model/definitions.ts";
 import { printMatch } from "../../../model/match.ts";
@@ -6,6 +7,7 @@ import { printable } from "../../../text/errors.ts";
 import type { Problem } from "../../../text/problems.ts";
 import { printWarning } from "../../../text/warnings.ts";
 import { asUsage, type Command, EXIT } from "../../command.ts";
+import { makeDotDir } from "../../daemon/dot_dir.ts";
 import { addToRegistry } from "../../edit/registry_changes.ts";
 import { complain, say } from "../../output.ts";
 import { filesAhead, reloadServer, ruleAhead, TARGET_FLAGS, targetOf, valuesFor, valuesGone } from "./target.ts";
@@ -27,6 +29,7 @@ export const add: Command = {
     const addition = asUsage(() => parseAddition(name, value, typeText));
     const { match } = addition;
     const target = await targetOf(invocation);
+    if (target.file.startsWith(join(target.dotDir, sep))) makeDotDir(target.dotDir);
     const { before, after } = await addToRegistry(target.file, addition, target.isUsual);
     const values = valuesFor(match, after);
     const gone = valuesGone(match, { before, after });

@@ -11,11 +11,13 @@ import { printWarning } from "../../../text/warnings.ts";
 import { type Command, EXIT } from "../../command.ts";
 import { dotDirOf } from "../../configuration.ts";
 import { startedServer } from "../../control/client.ts";
-import { linksPath, parseLinks, printLinks } from "../../daemon/links.ts";
+import { makeDotDir, PRIVATE } from "../../daemon/dot_dir.ts";
+import { type LinkList, linksPath, parseLinks, printLinks } from "../../daemon/links.ts";
 import { changeFile } from "../../edit/change_file.ts";
 import { complain, counted, say } from "../../output.ts";
 import { loadFile } from "../../rules_source.ts";
 import { nearestProjectFile, PROJECT_FILE } from "../../run/project_rules.ts";
+import { plantedIn } from "../../strangers.ts";
 import { reloadServer } from "./target.ts";
 
 /** A folder stands for the project file in it. */
@@ -24,12 +26,13 @@ function fileNamed(operand: string): string {
   return canonicalPath(isFolder ? join(operand, PROJECT_FILE) : operand);
 }
 
-function changeLinks<T>(dotDir: string, change: (files: string[]) => readonly [string[], T]): Promise<T> {
+function changeLinks<T>(dotDir: string, change: (list: LinkList) => readonly [LinkList, T]): Promise<T> {
   const path = linksPath(dotDir);
+  makeDotDir(dotDir);
   return changeFile(path, (content) => {
-    const [files, result] = change(content ? parseLinks(sourceOf(path, content)) : []);
-    return [utf8(printLinks(files)), result];
-  });
+    const [list, result] = change(content ? parseLinks(sourceOf(path, content)) : { files: [] });
+    return [utf8(printLinks(list)), result];
+  }, PRIVATE);
 }
 
 export const link: Command = {
@@ -38,14 +41,17 @@ export const link: Command = {
   flags: {},
   example: "matchd link",
   async run(invocation) {
-    const named = invocation.operands[0] ?? nearestProjectFile();
+    const named = invocation.operands[0] ?? nearestProjectFile("matchd link");
     if (named === undefined) {
       throw new ServerError(`There is no ${PROJECT_FILE} in this project: write one, or name a file`);
     }
     const [file, dotDir] = [fileNamed(named), dotDirOf(invocation)];
     const definitions = loadFile(file);
     await preflight({ definitions, settings: { listen: [] } });
-    await changeLinks(dotDir, (files) => [[file, ...files.filter((other) => other !== file)], undefined]);
+    await changeLinks(dotDir, ({ files, owners }) => [{
+      files: [file, ...files.filter((other) => other !== file)],
+      owners: { ...owners, [file]: [...new Set(plantedIn(file).map(({ uid }) => uid))] },
+    }, undefined]);
     for (const warning of definitions.warnings ?? []) complain(printWarning(warning));
     say(printable(`Linked ${file}, with ${counted(definitions.rules.length, "rule")}`));
     await reloadServer(dotDir, await startedServer(dotDir));
@@ -70,9 +76,9 @@ export const unlink: Command = {
   example: "matchd unlink ~/shop/matchd.yml",
   async run(invocation) {
     const [[operand], dotDir] = [invocation.operands, dotDirOf(invocation)];
-    const file = await changeLinks(dotDir, (files) => {
+    const file = await changeLinks(dotDir, ({ files, owners }) => {
       const meant = linkMeant(files, operand);
-      if (meant !== undefined) return [files.filter((other) => other !== meant), meant];
+      if (meant !== undefined) return [{ files: files.filter((other) => other !== meant), owners }, meant];
       const cure = files.length > 0 ? `name one of ${files.join(", ")}` : "no file is";
       throw new ServerError(printable(`${operand ?? "This project"} is not linked: ${cure}`));
     });

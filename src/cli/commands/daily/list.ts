@@ -2,8 +2,8 @@ import { describeAction } from "../../../admin/rule_text.ts";
 import { type RuleSummary, summarize } from "../../../server/history/rule_summary.ts";
 import { printable } from "../../../text/errors.ts";
 import { type Command, EXIT, type Invocation } from "../../command.ts";
-import { dotDirOf, REGISTRY_FLAG } from "../../configuration.ts";
-import { callServer } from "../../control/client.ts";
+import { REGISTRY_FLAG } from "../../configuration.ts";
+import { jsonFrom } from "../../control/client.ts";
 import { columns, say } from "../../output.ts";
 import { rulesFromFiles, serverToAsk } from "./rules_in_use.ts";
 
@@ -11,8 +11,9 @@ import { rulesFromFiles, serverToAsk } from "./rules_in_use.ts";
 const WIDEST_COLUMN = 44;
 
 async function rulesOf(invocation: Invocation): Promise<RuleSummary[]> {
-  if (!await serverToAsk(invocation)) return (await rulesFromFiles(invocation)).rules.rules.map(summarize);
-  return (await callServer<{ rules: RuleSummary[] }>(dotDirOf(invocation), "GET /rules")).rules;
+  const server = await serverToAsk(invocation);
+  if (!server) return (await rulesFromFiles(invocation)).rules.rules.map(summarize);
+  return (await jsonFrom<{ rules: RuleSummary[] }>(server, "GET /rules")).rules;
 }
 
 /** Hits are left out, since a server counts them all only while someone watches. */

@@ -1,19 +1,41 @@
 /** Where `list` and `explain` get their rules: from the running server, or else from the files that one would load. */
 import { RuleSet } from "../../../rules/rule_set.ts";
+import { ServerError } from "../../../server/errors.ts";
+import type { Problem } from "../../../text/problems.ts";
+import { printWarning } from "../../../text/warnings.ts";
 import type { Invocation } from "../../command.ts";
 import { configure, dotDirOf, REGISTRY_FLAG, RESOLVER_FLAGS } from "../../configuration.ts";
-import { startedServer } from "../../control/client.ts";
+import { jsonFrom, startedServer } from "../../control/client.ts";
 import { inheriting } from "../../daemon/inherit.ts";
 import { Links } from "../../daemon/links.ts";
 import { LiveRules, type Loaded } from "../../daemon/live_rules.ts";
 import { runningServer, type State } from "../../daemon/state.ts";
+import { complain } from "../../output.ts";
 import { START_FLAGS } from "../../start_flags.ts";
 
-/** Undefined if there is none, or if flags ask about another set-up than the server's. */
+function warnOf(linkFaults: readonly Problem[] = []): void {
+  for (const fault of linkFaults) complain(printWarning(fault));
+}
+
+/**
+ * Undefined if there is none, or if flags ask about another set-up than the server's. It has seen every save so far,
+ * and a warning says if its rules are not those on disk.
+ */
 export async function serverToAsk(invocation: Invocation): Promise<State | undefined> {
   if (Object.keys({ ...REGISTRY_FLAG, ...RESOLVER_FLAGS }).some((flag) => invocation.flags.has(flag))) return undefined;
-  const server = await startedServer(dotDirOf(invocation));
-  return server?.socket ? server : undefined;
+  const dotDir = dotDirOf(invocation);
+  const server = await startedServer(dotDir);
+  if (!server?.socket) return undefined;
+  // The first release would reload in any case, and lose its counts. A failure is in the state afterwards.
+  if (server.version) {
+    await jsonFrom(server, "POST /reload?if=changed").catch((error) => {
+      if (!(error instanceof ServerError) || !runningServer(dotDir)?.lastReloadError) throw error;
+    });
+  }
+  const { lastReloadError, linkFaults } = runningServer(dotDir) ?? server;
+  if (lastReloadError) complain(`warning: The file on disk is broken, so these are old rules:\n${lastReloadError}`);
+  warnOf(linkFaults);
+  return server;
 }
 
 /** A registry that is named stands alone. */
@@ -23,5 +45,6 @@ export async function rulesFromFiles(invocation: Invocation): Promise<Loaded & {
   const configuration = configure(inheriting(invocation, server, START_FLAGS));
   const live = new LiveRules(configuration, { links: isNamed ? undefined : new Links(configuration) });
   const rules = new RuleSet(await live.load(), { now: Date.now, seed: configuration.seed });
+  warnOf(live.loaded.linkFaults);
   return { ...live.loaded, rules };
 }

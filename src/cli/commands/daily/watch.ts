@@ -4,7 +4,7 @@ import { ServerError } from "../../../server/errors.ts";
 import { printable } from "../../../text/errors.ts";
 import { asUsage, type Command, EXIT } from "../../command.ts";
 import { dotDirOf } from "../../configuration.ts";
-import { streamFromServer } from "../../control/client.ts";
+import { requiredServer, streamFrom } from "../../control/client.ts";
 import { painterFor, queryLine } from "../../daemon/log.ts";
 import { complain, STDOUT, writeAll } from "../../output.ts";
 
@@ -31,14 +31,16 @@ export const watch: Command = {
 
     let unfinished: string | undefined;
     let isRead = true;
-    await streamFromServer(dotDirOf(invocation), `GET /watch?name=${encodeURIComponent(name)}`, undefined, (text) => {
+    const onText = (text: string): boolean => {
       if (unfinished === undefined) {
         complain(`Watching ${name ? `for ${printable(name)}` : "all queries"}. Ctrl-C ends it.`);
       }
       const lines = `${unfinished ?? ""}${text}`.split("\n");
       unfinished = lines.pop();
       return isRead = writeAll(STDOUT, lines.map(print).join(""));
-    });
+    };
+    const route = `GET /watch?name=${encodeURIComponent(name)}`;
+    await streamFrom(await requiredServer(dotDirOf(invocation)), { route, onText });
     if (isRead) throw new ServerError("matchd has stopped: watch again once it runs");
     return EXIT.OK;
   },

@@ -1,0 +1,39 @@
+/** Notices when files are taken from the folder of a running server. */
+import { type FSWatcher, watch } from "node:fs";
+import type { Claim } from "./state.ts";
+
+/** In milliseconds. */
+const POLL = 1000;
+
+export interface Tending {
+  /** Resolves when the claim is gone, so that no command could find the server any more. */
+  readonly lost: Promise<void>;
+  stop(): void;
+}
+
+/** `restore` is called now and then, and never on an event, where it would get in the way of an `rm -r`. */
+export function tend(dotDir: string, claim: Claim, restore: () => Promise<void>): Tending {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let watcher: FSWatcher | undefined;
+  let isStopped = false;
+  const lost = new Promise<void>((resolve) => {
+    const poll = async (): Promise<void> => {
+      if (!claim.isHeld()) return resolve();
+      await restore();
+      if (!isStopped) timer = setTimeout(poll, POLL);
+    };
+    timer = setTimeout(poll, POLL);
+    try {
+      // A line in the log is a "change".
+      watcher = watch(dotDir, (kind) => kind === "change" || claim.isHeld() || resolve()).on("error", () => {});
+    } catch { /* The poll is enough. */ }
+  });
+  return {
+    lost,
+    stop() {
+      isStopped = true;
+      clearTimeout(timer);
+      watcher?.close();
+    },
+  };
+}
