@@ -12,12 +12,15 @@ import { later } from "../../runtime/clock.ts";
 import { bind } from "../../runtime/streams.ts";
 import { LOOPBACK } from "../lookup.ts";
 import { splice } from "../proxy/gateway.ts";
+import { type Covers, keepCovered } from "./covers.ts";
 
 export interface Doors {
   /** Where the Unix sockets are. */
   readonly folder: string;
   /** The TCP ports of the machine's loopback that are reached under the same number inside. */
   readonly ports: readonly number[];
+  /** What leads the resolvers inside to the doors. */
+  readonly covers: Covers;
 }
 
 /** How long the replies to a datagram are awaited, in milliseconds. No client waits longer. */
@@ -47,8 +50,8 @@ function relayDatagrams(stream: Socket, server: Endpoint): void {
   stream.on("end", () => stream.destroy()).on("close", () => opening.then((socket) => socket?.close()));
 }
 
-/** `onInside` is called when the process within is ready. It ends when the returned function is called, or this process dies. */
-export async function openDoors({ folder, ports }: Doors, server: Endpoint, onInside: () => void): Promise<() => void> {
+/** The process within ends when the returned function is called, or this process dies. */
+export async function openDoors({ folder, ports }: Doors, server: Endpoint): Promise<() => void> {
   const [servers, sockets] = [[] as Server[], new Set<Socket>()];
   const open = (name: string, accept: (socket: Socket) => void): Promise<void> =>
     new Promise((resolve, reject) => {
@@ -71,7 +74,7 @@ export async function openDoors({ folder, ports }: Doors, server: Endpoint, onIn
       }),
     );
   await Promise.all([
-    open("life", onInside),
+    open("life", () => {}),
     open("udp", (stream) => relayDatagrams(stream, server)),
     open(String(DNS_PORT), toLoopback(server.port)),
     ...ports.map((port) => open(String(port), toLoopback(port))),
@@ -109,7 +112,8 @@ async function serveDatagrams(folder: string): Promise<void> {
 }
 
 /** Resolves when the outside has gone. */
-export async function serveInside({ folder, ports }: Doors, onReady: () => void): Promise<void> {
+export async function serveInside({ folder, ports, covers }: Doors, onReady: () => void): Promise<void> {
+  keepCovered(covers);
   await serveDatagrams(folder);
   for (const port of [DNS_PORT, ...ports]) {
     const accept = (client: Socket): void =>

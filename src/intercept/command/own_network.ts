@@ -1,9 +1,13 @@
 /** A command in Linux namespaces of its own, where the server is the only name server and little else can be reached. */
+import { spawn } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { DNS_PORT, type Endpoint } from "../../model/endpoint.ts";
+import { isRoot } from "../../runtime/owners.ts";
+import { messageOf } from "../../text/errors.ts";
 import { shellWord } from "../../text/shell_word.ts";
+import { writeCovers } from "./covers.ts";
 import { type Doors, openDoors } from "./doors.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
 import type { Environment } from "./outer_proxy.ts";
@@ -11,8 +15,18 @@ import type { Environment } from "./outer_proxy.ts";
 /** Holds the `Doors` as JSON, in the process that serves them inside. */
 export const INSIDE_VARIABLE = "MATCHD_INSIDE";
 
-const PACKAGES = { unshare: "util-linux", setpriv: "util-linux", mount: "mount", ip: "iproute2" } as const;
+const PACKAGES = {
+  unshare: "util-linux",
+  nsenter: "util-linux",
+  setpriv: "util-linux",
+  mount: "mount",
+  ip: "iproute2",
+} as const;
 type Tool = keyof typeof PACKAGES;
+
+const NSCD = "/var/run/nscd";
+/** What root needs to work with other users' files and processes, and to serve and ping. It cannot change the namespaces. */
+const ROOT_KEEPS = "chown dac_override fowner fsetid setfcap kill setgid setuid net_bind_service net_raw".split(" ");
 
 export interface OwnNetwork {
   readonly server: Endpoint;
@@ -60,60 +74,82 @@ function whyForbidden(): string {
     : "its namespaces could not be set up: it needs util-linux 2.35, and in Docker --security-opt seccomp=unconfined and apparmor=unconfined";
 }
 
-/** Writes the files that stand in for the machine's, and gives the arguments of each `mount`. */
-function mountsIn(folder: string): string[][] {
-  const replacing = (file: string, text: string): string[] => {
-    const own = join(folder, file.replaceAll("/", "_"));
-    writeFileSync(own, text);
-    return ["--bind", own, file];
-  };
-  const mounts = [replacing("/etc/resolv.conf", "nameserver 127.0.0.1\nsearch .\noptions edns0\n")];
-  // nscd, systemd-resolved and Avahi would answer from outside, through sockets of their own.
-  const switches = "/etc/nsswitch.conf";
-  if (existsSync(switches)) {
-    mounts.push(replacing(switches, readFileSync(switches, "utf8").replace(/^hosts:.*/m, "hosts: files dns")));
+/** Root gets every id under its own number, or the files of other users would be closed to it. Others get their own. */
+function mapIds(pid: number): void {
+  for (const [name, own] of [["uid_map", process.geteuid!()], ["gid_map", process.getegid!()]]) {
+    const all = readFileSync(`/proc/self/${name}`, "latin1").replace(/^ *(\d+) +\d+/gm, "$1 $1");
+    try {
+      if (isRoot()) {
+        writeFileSync(`/proc/${pid}/${name}`, all);
+        continue;
+      }
+    } catch { /* This root may not change its user, and is treated like any other. */ }
+    if (name === "gid_map") writeFileSync(`/proc/${pid}/setgroups`, "deny");
+    writeFileSync(`/proc/${pid}/${name}`, `${own} ${own} 1`);
   }
-  if (existsSync("/var/run/nscd")) mounts.push(["-t", "tmpfs", "none", "/var/run/nscd"]);
-  return mounts;
 }
 
-export async function inOwnNetwork(command: readonly string[], options: OwnNetwork): Promise<LaunchPlan> {
-  if (process.platform !== "linux") throw new Error("--isolate needs Linux: leave it out, or run this in a container");
-  const { server, ports, environment, scratch, helper } = options;
-  const tools = findTools(environment.PATH);
-  const doors: Doors = { folder: join(scratch, "doors"), ports };
-  mkdirSync(doors.folder, { mode: 0o700 });
+/** Starts the process that holds the namespaces and serves the doors within them, and gives its pid once it is ready. */
+function startInside(tools: Record<Tool, string>, doors: Doors, { helper, environment }: OwnNetwork): Promise<number> {
   const line = (...words: string[]): string => words.map(shellWord).join(" ");
-  // The helper is left to itself, so that the command takes the shell's place and is this process's own child.
   const script = [
+    "echo && read -r mapped",
     line(tools.ip, "link", "set", "lo", "up"),
     // Under AI_ADDRCONFIG, glibc looks up only the families in which it sees an address besides 127.0.0.1 and ::1.
     line(tools.ip, "address", "add", "127.255.255.254/8", "dev", "lo"),
     `{ ${line(tools.ip, "address", "add", "fe80::1/64", "dev", "lo")} 2>/dev/null || true; }`,
-    ...mountsIn(doors.folder).map((args) => line(tools.mount, ...args)),
-    `(${INSIDE_VARIABLE}=${shellWord(JSON.stringify(doors))} NODE_OPTIONS= BUN_OPTIONS= ${
-      line(...helper)
-    } </dev/null &) | read -r ready`,
-    `exec ${line(tools.setpriv, "--inh-caps=-all", "--ambient-caps=-all", "--")} "$@"`,
+    // nscd would answer from outside.
+    ...existsSync(NSCD) ? [line(tools.mount, "-t", "tmpfs", "none", NSCD)] : [],
+    `exec ${line(...helper)}`,
   ].join(" &&\n");
-  let isSetUp = false;
-  const close = await openDoors(doors, server, () => isSetUp = true);
+  // Detached, so that what a terminal sends to the command does not end it.
+  const child = spawn(tools.unshare, ["--user", "--keep-caps", "--net", "--mount", "/bin/sh", "-c", script], {
+    detached: true,
+    env: { ...environment, [INSIDE_VARIABLE]: JSON.stringify(doors), NODE_OPTIONS: "", BUN_OPTIONS: "" },
+  });
+  return new Promise((resolve, reject) => {
+    let said = "";
+    const fail = (error?: unknown): void => {
+      const detail = `${said}${error ? messageOf(error) : ""}`.trim();
+      reject(new Error(`${detail}\nThe command was not run, because ${whyForbidden()}, or leave out --isolate`.trim()));
+    };
+    child.on("error", fail).on("close", () => fail());
+    child.stdin.on("error", () => {});
+    child.stderr.on("data", (chunk) => said += chunk);
+    child.stdout.once("data", () => {
+      try {
+        mapIds(child.pid!);
+        child.stdout.once("data", () => resolve(child.pid!));
+        child.stdin.end("\n");
+      } catch (error) {
+        child.stdin.end();
+        fail(error);
+      }
+    });
+  });
+}
+
+export async function inOwnNetwork(command: readonly string[], options: OwnNetwork): Promise<LaunchPlan> {
+  if (process.platform !== "linux") throw new Error("--isolate needs Linux: leave it out, or run this in a container");
+  const { server, ports, environment, scratch } = options;
+  const tools = findTools(environment.PATH);
+  const folder = join(scratch, "doors");
+  mkdirSync(folder, { mode: 0o700 });
+  const doors: Doors = { folder, ports, covers: writeCovers(folder, tools.mount) };
+  const close = await openDoors(doors, server);
+  const pid = await startInside(tools, doors, options).catch((error) => {
+    close();
+    throw error;
+  });
+  // Each of these becomes the next. A shell among them would drop the variables whose names it cannot spell.
   return {
     command: [
-      tools.unshare,
-      "--user",
-      "--map-current-user",
-      "--keep-caps",
-      "--net",
-      "--mount",
-      "/bin/sh",
-      "-c",
-      script,
-      "matchd",
+      ...[tools.nsenter, `--target=${pid}`, "--user", "--net", "--mount", "--wd", "--preserve-credentials", "--"],
+      ...isRoot() ? [tools.setpriv, `--bounding-set=-all,+${ROOT_KEEPS.join(",+")}`, "--"] : [],
       ...command,
     ],
     environment: { ...withoutProxies(environment), MATCHD_ADDRESS: `127.0.0.1:${DNS_PORT}` },
-    failure: () => isSetUp ? undefined : `The command was not run, because ${whyForbidden()}, or leave out --isolate`,
+    failure: () => undefined,
     close: () => Promise.resolve(close()),
   };
 }
