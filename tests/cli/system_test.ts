@@ -1,9 +1,12 @@
+import { dirname } from "node:path";
+import { IS_ROOT } from "../support/as_user.ts";
 import { assert, test, until } from "../support/harness.ts";
-import { machine, MACHINE_NEEDS, UPSTREAM } from "../support/machine.ts";
+import { machine, machineNeeds, UPSTREAM, VERSIONS } from "../support/machine.ts";
 import { cliOn, RUNTIMES } from "../support/runtimes.ts";
 
 const SUDO = "HOME=/nowhere SUDO_USER=dev matchd";
 const STATE = "ip -br link | cut -d' ' -f1; resolvectl dns; resolvectl domain; find /etc/systemd /etc/Net* | sort";
+const DROP_IN = "/etc/systemd/resolved.conf.d/fallback-for-matchd.conf";
 const UNIT = "/etc/systemd/system/multi-user.target.wants/matchd-route-test.service";
 
 async function assertFails({ attempt }, line, pattern) {
@@ -13,55 +16,115 @@ async function assertFails({ attempt }, line, pattern) {
   return text;
 }
 
-for (
-  const [source, settings, runtime] of [
-    ["a link", "", RUNTIMES[0]],
-    ["FallbackDNS", `FallbackDNS=${UPSTREAM}`, RUNTIMES[1]],
-    ["a global DNS=", `DNS=${UPSTREAM}`, RUNTIMES[2]],
-  ]
-) {
+const SOURCES = [["a link", ""], ["FallbackDNS", `FallbackDNS=${UPSTREAM}`], ["a global DNS=", `DNS=${UPSTREAM}`]];
+
+// Each runtime meets each version, and each source.
+for (const [i, version] of VERSIONS.entries()) {
+  for (const [j, [source, settings]] of SOURCES.entries()) {
+    const runtime = RUNTIMES[(i + j) % RUNTIMES.length];
+    test(
+      `systemd ${version}: with DNS from ${source}, --apply routes .test alone and --undo takes it back: ${runtime.name}`,
+      async (defer) => {
+        const host = await machine(defer, version, settings, runtime);
+        const { sh, attempt } = host;
+        const resolves = async (name, address) => assert.ok((await sh(`getent ahostsv4 ${name}`)).startsWith(address));
+        if (settings === "") await sh(`resolvectl dns eth0 ${UPSTREAM}`);
+        const before = await sh(STATE);
+        await sh("matchd start");
+        await assertFails(host, "matchd doctor", /FAULT +Names under .test are not routed.*--apply/);
+
+        assert.match(
+          await sh(`umask 027; ${SUDO} system-setup --apply`),
+          /resolvectl dns matchd-test 127.0.0.1:5399[^]*at boot/,
+        );
+        assert.equal((await attempt(`test -e ${DROP_IN}`)).code === 0, source === "FallbackDNS" && version < 257);
+        assert.equal(await sh("find /etc/systemd /etc/Net* ! -perm -o=r"), "");
+        const applied = await sh(STATE);
+        await sh(`${SUDO} system-setup --apply`);
+        assert.equal(await sh(STATE), applied);
+        await resolves("app.test", "10.0.0.1");
+        await resolves("a.example.org", "10.0.0.7");
+        assert.equal((await attempt("getent ahostsv4 absent.example.net")).code, 2);
+        const log = await sh("matchd stop; cat dev/.matchd/matchd.log");
+        assert.match(log, /app.test A NOERROR/);
+        assert.doesNotMatch(log, /example\.(org|net)/);
+        await resolves("b.example.org", "10.0.0.7");
+        await assertFails(host, "matchd doctor", /FAULT +Nothing answers.*matchd start/);
+
+        // On 247 it cannot check one unit alone.
+        if (version > 247) assert.equal(await sh(`systemd-analyze verify --recursive-errors=no ${UNIT}`), "");
+        // A reboot loses the link, and leaves the unit's commands to bring it back.
+        await sh("ip link delete matchd-test; matchd start");
+        assert.equal(await sh(`sed -n 's/^ExecStart=//p' ${UNIT} | sh -e`), "");
+        assert.match(await sh("matchd doctor"), /^ok +A fresh name under .test reached matchd/m);
+
+        await sh(`${SUDO} system-setup --undo`);
+        assert.equal(await sh(STATE), before);
+        await resolves("c.example.org", "10.0.0.7");
+        assert.equal((await attempt("getent ahostsv4 app.test")).code, 2);
+        assert.match(await sh(`${SUDO} system-setup --undo`), /nothing to undo/);
+      },
+      machineNeeds(version),
+    );
+  }
+
   test(
-    `with DNS from ${source}, --apply routes .test alone and --undo takes it back: ${runtime.name}`,
+    `systemd ${version}: --apply undoes what does not work, and doctor knows a route that leads nowhere`,
     async (defer) => {
-      const host = await machine(defer, settings, runtime);
-      const { sh, attempt } = host;
-      const resolves = async (name, address) => assert.ok((await sh(`getent ahostsv4 ${name}`)).startsWith(address));
-      if (settings === "") await sh(`resolvectl dns eth0 ${UPSTREAM}`);
-      const before = await sh(STATE);
+      const host = await machine(defer, version, `FallbackDNS=${UPSTREAM}`);
+      const { sh } = host;
+      const apply = "matchd system-setup --apply";
+      const isUndone = async (line, reason) => {
+        const before = await sh(STATE);
+        assert.match(await assertFails(host, line, reason), /has been undone/);
+        assert.equal(await sh(STATE), before);
+        await sh("resolvectl flush-caches; getent ahostsv4 a.example.org");
+      };
+      await isUndone(
+        `mkdir broken; sed '2i [ "$1" != enable ] || exit 1' bin/systemctl >broken/systemctl
+    chmod +x broken/systemctl; PATH=$PWD/broken:$PATH ${apply}`,
+        /This step failed:\n +systemctl enable/,
+      );
+      assert.match(await sh(`${apply} && matchd system-setup --undo`), /so the route has not been tried/);
       await sh("matchd start");
-      await assertFails(host, "matchd doctor", /FAULT +Names under .test are not routed.*--apply/);
+      if (version < 257) {
+        // A later drop-in empties the list again.
+        await sh(`mkdir ${dirname(DROP_IN)}; printf '[Resolve]\\nDNS=\\n' >${dirname(DROP_IN)}/site.conf`);
+        await isUndone(apply, /other names had no server/);
+        await sh(`rm -r ${dirname(DROP_IN)}; ${apply}`);
+      }
+      if (version < 257 && IS_ROOT) {
+        // As a run under umask 027 once left them.
+        await sh(
+          `chmod -R o= ${
+            dirname(DROP_IN)
+          }; systemctl restart systemd-resolved; resolvectl dns matchd-test 127.0.0.1:5399`,
+        );
+        await assertFails(host, "matchd doctor", /Other names have no server.*--apply" again/);
+      }
+      await sh(`${apply} && matchd doctor`);
 
-      assert.match(await sh(`${SUDO} system-setup --apply`), /resolvectl dns matchd-test 127.0.0.1:5399[^]*at boot/);
-      const applied = await sh(STATE);
-      await sh(`${SUDO} system-setup --apply`);
-      assert.equal(await sh(STATE), applied);
-      await resolves("app.test", "10.0.0.1");
-      await resolves("a.example.org", "10.0.0.7");
-      assert.equal((await attempt("getent ahostsv4 absent.example.net")).code, 2);
-      const log = await sh("matchd stop; cat dev/.matchd/matchd.log");
-      assert.match(log, /app.test A NOERROR/);
-      assert.doesNotMatch(log, /example\.(org|net)/);
-      await resolves("b.example.org", "10.0.0.7");
-      await assertFails(host, "matchd doctor", /FAULT +Nothing answers.*matchd start/);
-
-      assert.equal(await sh(`systemd-analyze verify --recursive-errors=no ${UNIT}`), "");
-      // A reboot loses the link, and leaves the unit's commands to bring it back.
-      await sh("ip link delete matchd-test; matchd start");
-      assert.equal(await sh(`sed -n 's/^ExecStart=//p' ${UNIT} | sh -e`), "");
-      assert.match(await sh("matchd doctor"), /^ok +A fresh name under .test reached matchd/m);
-
-      await sh(`${SUDO} system-setup --undo`);
-      assert.equal(await sh(STATE), before);
-      await resolves("c.example.org", "10.0.0.7");
-      assert.equal((await attempt("getent ahostsv4 app.test")).code, 2);
-      assert.match(await sh(`${SUDO} system-setup --undo`), /nothing to undo/);
+      // 247 needs the link's route to loopback.
+      await sh(
+        version === 247
+          ? "ip route flush table local dev matchd-test metric 9999"
+          : "resolvectl domain matchd-test '~other'",
+      );
+      await assertFails(
+        host,
+        "RES_OPTIONS='timeout:1 attempts:1' matchd doctor",
+        /queries do not arrive: run .*--apply" again/,
+      );
+      await sh(`${apply} && matchd doctor && matchd system-setup --undo`);
+      // resolved keeps these names to itself.
+      await isUndone("matchd system-setup localhost --apply", /did not reach matchd/);
     },
-    MACHINE_NEEDS,
+    machineNeeds(version),
   );
 }
 
 test("--apply refuses what would do harm, and doctor tells each fault from the others", async (defer) => {
-  const host = await machine(defer, `FallbackDNS=${UPSTREAM}`);
+  const host = await machine(defer, 252, `FallbackDNS=${UPSTREAM}`);
   const { sh, attempt } = host;
   const onlyFault = async (pattern) =>
     assert.equal((await assertFails(host, "matchd doctor", pattern)).match(/^FAULT/gm).length, 1);
@@ -78,8 +141,10 @@ test("--apply refuses what would do harm, and doctor tells each fault from the o
   await onlyFault(/a loop.*local_zones/);
   await sh("matchd restart --local-zone test --listen 127.0.0.1:5400");
   await onlyFault(/They go to 127.0.0.1:5399/);
-  await sh(`${apply} && matchd doctor && resolvectl domain matchd-test '~.' && resolvectl revert eth0`);
-  await assertFails(host, "matchd doctor", /gives up FallbackDNS[^]*whatever matchd forwards comes back/);
+  await sh(`${apply} && matchd doctor && resolvectl revert eth0`);
+  await onlyFault(/gives up FallbackDNS/);
+  await sh("resolvectl domain matchd-test '~.'");
+  await onlyFault(/whatever matchd forwards comes back/);
   await sh(`resolvectl dns eth0 ${UPSTREAM} && ${apply}`);
 
   const dropIn = "/etc/systemd/resolved.conf.d/matchd-test.conf";
@@ -90,7 +155,7 @@ test("--apply refuses what would do harm, and doctor tells each fault from the o
   await until(async () => (await attempt("matchd status")).text.includes("reload failed"));
   await onlyFault(/registry is broken[^]*"mach"/);
   await assertFails(host, "matchd stop; matchd doctor", /cannot start[^]*"mach"/);
-}, MACHINE_NEEDS);
+}, machineNeeds(252));
 
 test("the built-in and the starter rules have TTL 0", async (defer) => {
   const { matchd } = cliOn(defer);

@@ -1,15 +1,25 @@
 import { hostAndPort } from "../../dns/address.ts";
 import { type Endpoint, printEndpoint } from "../../model/endpoint.ts";
+import { messageOf } from "../../text/errors.ts";
 import { DefinitionError } from "../../text/problems.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
 import { configure, dotDirOf } from "../configuration.ts";
+import { startedServer } from "../control/client.ts";
 import { runningServer } from "../daemon/state.ts";
 import { say } from "../output.ts";
 import { loadRules } from "../rules_source.ts";
-import { hasResolved, neededFallback, oldDropInFault, ownLinks, serversByLink } from "../system/resolved_state.ts";
+import {
+  domainBeside,
+  hasResolved,
+  oldDropInFault,
+  ownLinks,
+  serversByLink,
+  servesOtherNames,
+  soleFallback,
+} from "../system/resolved_state.ts";
 import { routeFor } from "../system/resolved_steps.ts";
 import { domainOf, endpointOf, TARGET_FLAGS, useHomeOfSudoUser } from "../system/target.ts";
-import { loops, traceLookup, whoAnswers } from "../system/trace.ts";
+import { loops, resolvedReaches, traceLookup, whoAnswers } from "../system/trace.ts";
 
 interface Finding {
   readonly ok: boolean;
@@ -34,12 +44,16 @@ function registryFault(invocation: Invocation, isUp: boolean): string | undefine
   }
 }
 
-function routeCure(domain: string, { ip, port }: Endpoint): string {
+async function routeCure(domain: string, endpoint: Endpoint): Promise<string> {
+  const { ip, port } = endpoint;
   if (!hasResolved()) return `Take the steps that "matchd system-setup ${domain}" prints.`;
   const apply = `"sudo matchd system-setup ${domain} --apply"`;
   const [routed] = serversByLink().get(routeFor(domain).link) ?? [];
   if (routed === undefined) return `Run ${apply}.`;
   if (routed !== ip && routed !== hostAndPort(ip, port)) return `They go to ${routed}: run ${apply} again.`;
+  if (!await resolvedReaches(printEndpoint(endpoint), domain)) {
+    return `systemd-resolved has the route, but its queries do not arrive: run ${apply} again.`;
+  }
   return "systemd-resolved has the route, but programs do not ask it: " +
     "link /etc/resolv.conf to /run/systemd/resolve/stub-resolv.conf.";
 }
@@ -54,13 +68,12 @@ async function lookupFinding(domain: string, endpoint: Endpoint): Promise<Findin
           `exempt .${domain} from the resolver's DNSSEC validation and rebinding protection.`,
       );
     case "strayed":
-      return fault(`Names under .${domain} are not routed to matchd. ${routeCure(domain, endpoint)}`);
+      return fault(`Names under .${domain} are not routed to matchd. ${await routeCure(domain, endpoint)}`);
   }
 }
 
 async function loopFinding(domain: string, server: string): Promise<Finding> {
-  const elsewhere = domain.endsWith("com") ? "example.net" : "example.com";
-  const [inside, outside] = await Promise.all([loops(server, domain), loops(server, elsewhere)]);
+  const [inside, outside] = await Promise.all([loops(server, domain), loops(server, domainBeside(domain))]);
   if (outside) {
     return fault(
       "There is a loop: whatever matchd forwards comes back to it. " +
@@ -77,6 +90,10 @@ async function loopFinding(domain: string, server: string): Promise<Finding> {
 async function* examine(invocation: Invocation, domain: string): AsyncGenerator<Finding> {
   const endpoint = endpointOf(invocation);
   const server = printEndpoint(endpoint);
+  if (!invocation.flags.has("server")) {
+    const silence = await startedServer(dotDirOf(invocation)).then(() => undefined, messageOf);
+    if (silence) return yield fault(`${silence}.`);
+  }
   const answerer = await whoAnswers(server, domain);
   yield {
     matchd: sound(`matchd answers at ${server}`),
@@ -84,7 +101,7 @@ async function* examine(invocation: Invocation, domain: string): AsyncGenerator<
     another: fault(`Another program or an older matchd answers at ${server}: stop it, and run "matchd restart".`),
   }[answerer];
   for (const text of [registryFault(invocation, answerer === "matchd"), oldDropInFault()]) if (text) yield fault(text);
-  if (hasResolved() && ownLinks().length > 0 && neededFallback().length > 0) {
+  if (hasResolved() && ownLinks().length > 0 && soleFallback().length > 0 && servesOtherNames(domain) === false) {
     yield fault(
       "Other names have no server, because systemd-resolved gives up FallbackDNS for matchd's link: " +
         `run "sudo matchd system-setup ${domain} --apply" again.`,

@@ -1,17 +1,20 @@
 import process from "node:process";
 import { hostAndPort, isLoopback } from "../../dns/address.ts";
 import { absolutePath } from "../../runtime/files.ts";
+import { isRoot } from "../../runtime/owners.ts";
 import { ServerError } from "../../server/errors.ts";
+import { messageOf } from "../../text/errors.ts";
 import { shellWord } from "../../text/shell_word.ts";
 import { type Command, EXIT, flagValue, type Invocation, UsageError } from "../command.ts";
 import { dotDirOf } from "../configuration.ts";
 import { say } from "../output.ts";
 import { loginSteps } from "../system/login_steps.ts";
 import { recipes } from "../system/recipes.ts";
+import { applyAndCheck } from "../system/resolved_apply.ts";
 import { type Plan, planApply, planUndo } from "../system/resolved_plan.ts";
 import { hasResolved } from "../system/resolved_state.ts";
 import { routeFor } from "../system/resolved_steps.ts";
-import { indented, isRoot, runSteps, selfCommand } from "../system/shell.ts";
+import { indented, runSteps, selfCommand } from "../system/shell.ts";
 import { domainOf, endpointOf, TARGET_FLAGS, useHomeOfSudoUser } from "../system/target.ts";
 
 function printSteps(invocation: Invocation, domain: string): void {
@@ -26,36 +29,36 @@ function printInstead(invocation: Invocation, domain: string): never {
 }
 
 /** `args` give the same plan to root, whatever its home and PATH are. */
-function carryOut({ steps, notes }: Plan, args: readonly string[], cure: string): void {
-  if (steps.length > 0) {
-    say(`The steps:\n${indented(steps)}`);
-    if (!isRoot()) {
-      const line = [...selfCommand(), "system-setup", ...args].map(shellWord).join(" ");
-      throw new ServerError(`These steps need root, so nothing has been changed. Run:\n  sudo ${line}`);
-    }
-    runSteps(steps, cure);
-  }
-  say(notes.join("\n"));
+function announce({ steps }: Plan, args: readonly string[]): void {
+  if (steps.length === 0) return;
+  say(`The steps:\n${indented(steps)}`);
+  if (isRoot()) return;
+  const line = [...selfCommand(), "system-setup", ...args].map(shellWord).join(" ");
+  throw new ServerError(`These steps need root, so nothing has been changed. Run:\n  sudo ${line}`);
 }
 
-function apply(invocation: Invocation, domain: string): void {
+async function apply(invocation: Invocation, domain: string): Promise<void> {
   if (!hasResolved()) printInstead(invocation, domain);
   const { ip, port } = endpointOf(invocation);
   if (!isLoopback(ip)) {
     throw new ServerError(`systemd-resolved cannot reach ${ip} through matchd's link: put 127.0.0.1 first in listen`);
   }
-  const server = hostAndPort(ip, port);
-  carryOut(
-    planApply(routeFor(domain), server),
-    [domain, "--apply", "--server", server],
-    `Mend that and try again, or take back the earlier steps with "matchd system-setup ${domain} --undo".`,
-  );
+  const [route, server] = [routeFor(domain), hostAndPort(ip, port)];
+  const plan = planApply(route, server);
+  announce(plan, [domain, "--apply", "--server", server]);
+  say([...plan.notes, ...await applyAndCheck(plan, route, server)].join("\n"));
 }
 
 function undo(invocation: Invocation, domain: string): void {
   const plan = process.platform === "linux" ? planUndo(routeFor(domain)) : printInstead(invocation, domain);
   if (plan.steps.length === 0 && !hasResolved()) printInstead(invocation, domain);
-  carryOut(plan, [domain, "--undo"], "Mend that and try again.");
+  announce(plan, [domain, "--undo"]);
+  try {
+    runSteps(plan.steps);
+  } catch (error) {
+    throw new ServerError(`${messageOf(error)}\nMend that and try again.`);
+  }
+  say(plan.notes.join("\n"));
 }
 
 export const systemSetup: Command = {
@@ -67,12 +70,12 @@ export const systemSetup: Command = {
     ...TARGET_FLAGS,
   },
   example: "matchd system-setup test",
-  run(invocation) {
+  async run(invocation) {
     const { flags } = invocation;
     if (flags.has("apply") && flags.has("undo")) throw new UsageError("--apply and --undo are opposites: keep one");
     const domain = domainOf(invocation);
     useHomeOfSudoUser();
-    if (flags.has("apply")) apply(invocation, domain);
+    if (flags.has("apply")) await apply(invocation, domain);
     else if (flags.has("undo")) undo(invocation, domain);
     else printSteps(invocation, domain);
     return EXIT.OK;

@@ -23,7 +23,7 @@ Linux with systemd-resolved 246 or later
   sudo matchd system-setup ${domain} --apply
   That takes these steps as root, and adds a unit that takes them at boot. The first two are for NetworkManager only.
 ${indented([...networkManagerSteps(route), ...linkSteps(route, hostAndPort(ip, port))])}
-  If FallbackDNS is the machine's only DNS, it also copies those servers to DNS=, or they would be given up.
+  If FallbackDNS is the machine's only DNS, and resolved gives it up, it also copies those servers to DNS=.
   Check: matchd doctor ${domain}
   Undo:  sudo matchd system-setup ${domain} --undo
   If you added a drop-in from older steps, remove it, because it sends every name to matchd:

@@ -1,11 +1,10 @@
 /** The steps that `--apply` and `--undo` take on this machine as it is now. */
 import { fileExists } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
-import { fileOwner, isSystemdInit, linkOwner, neededFallback, oldDropInFault, ownLinks } from "./resolved_state.ts";
+import { fileOwner, isSystemdInit, linkOwner, oldDropInFault, ownLinks } from "./resolved_state.ts";
 import {
   DROP_INS,
   FALLBACK_FILE,
-  fallbackSteps,
   linkSteps,
   NETWORK_MANAGER_FOLDER,
   networkManagerSteps,
@@ -34,25 +33,14 @@ export function planApply(route: Route, server: string): Plan {
     refuse(`The link ${route.link} is in the way, and matchd did not make it: rename or remove it.`);
   }
   const lasts = isSystemdInit();
-  const fallback = neededFallback();
-  if (fallback.length > 0 && !lasts) {
-    refuse(
-      "This machine's DNS comes from FallbackDNS, which systemd-resolved gives up once a link has a server. " +
-        `Put DNS=${fallback.join(" ")} in /etc/systemd/resolved.conf, restart systemd-resolved, and try again.`,
-    );
-  }
   const notes = [
     `Names under .${route.domain} now go to ${server}. Check with "matchd doctor ${route.domain}".`,
     lasts
       ? `${route.unit} sets this up again at boot. "matchd system-setup" shows how to start matchd at login.`
       : "This will not last past a reboot, because systemd is not pid 1: run it again then.",
   ];
-  if (fallback.length > 0) {
-    notes.push(`The FallbackDNS servers are named in ${FALLBACK_FILE}, or systemd-resolved would give them up.`);
-  }
   return {
     steps: [
-      ...fallback.length > 0 ? fallbackSteps(fallback) : [],
       ...fileExists(NETWORK_MANAGER_FOLDER) ? networkManagerSteps(route) : [],
       ...linkSteps(route, server),
       ...lasts ? unitSteps(route, server) : [],

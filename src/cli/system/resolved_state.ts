@@ -3,11 +3,16 @@ import { readdirSync, readFileSync } from "node:fs";
 import process from "node:process";
 import { parseIp } from "../../dns/address.ts";
 import { fileExists } from "../../runtime/files.ts";
+import { isRoot } from "../../runtime/owners.ts";
+import { tracerName } from "../../server/forward/tracers.ts";
 import { shellWord } from "../../text/shell_word.ts";
-import { DROP_INS, FILE_MARK, LINK_MARK, RESTART_RESOLVED } from "./resolved_steps.ts";
-import { outputOf } from "./shell.ts";
+import { DROP_INS, FALLBACK_FILE, FILE_MARK, LINK_MARK, RESTART_RESOLVED } from "./resolved_steps.ts";
+import { outputOf, spawnTool } from "./shell.ts";
 
 export type Owner = "nobody" | "matchd" | "another";
+
+/** In milliseconds. resolved says at once that it has no server, and all else that takes long has been sent to one. */
+const QUERY_TIMEOUT = 3000;
 
 export function hasResolved(): boolean {
   return process.platform === "linux" && outputOf("resolvectl", "dns") !== undefined;
@@ -18,9 +23,20 @@ export function isSystemdInit(): boolean {
   return fileExists("/run/systemd/system");
 }
 
+/** Undefined if only root may read it. */
+function textOf(path: string): string | undefined {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (error) {
+    if (isRoot()) throw error;
+    return undefined;
+  }
+}
+
+/** One that this user may not read is left for the run as root to judge. */
 export function fileOwner(path: string): Owner {
   if (!fileExists(path)) return "nobody";
-  return readFileSync(path, "utf8").startsWith(FILE_MARK) ? "matchd" : "another";
+  return textOf(path)?.startsWith(FILE_MARK) === false ? "another" : "matchd";
 }
 
 export function ownLinks(): string[] {
@@ -45,21 +61,53 @@ function isServer(word: string): boolean {
   return parseIp(address) !== undefined;
 }
 
-/** The `FallbackDNS` servers, if the machine is online and has no others but matchd. */
-export function neededFallback(): string[] {
+function isOnline(): boolean {
+  return ["-4", "-6"].some((family) => outputOf("ip", family, "route", "show", "default"));
+}
+
+/** Asks resolved itself, whatever /etc/resolv.conf says, and gives its complaint. */
+export function askResolved(name: string): string {
+  return spawnTool("resolvectl", ["query", "-4", `${name}.`], QUERY_TIMEOUT).reason;
+}
+
+/** A domain that is not within the given one. */
+export function domainBeside(domain: string): string {
+  return domain.endsWith("com") ? "example.net" : "example.com";
+}
+
+/** Whether resolved has anywhere to send a name outside the domain. Undefined on a machine that is offline. */
+export function servesOtherNames(domain: string): boolean | undefined {
+  return isOnline()
+    ? !askResolved(tracerName(domainBeside(domain))).includes("No appropriate name servers")
+    : undefined;
+}
+
+/** The `FallbackDNS` servers, if the machine has no others but matchd. */
+export function soleFallback(): string[] {
   const servers = serversByLink();
   const ours = ownLinks().flatMap((link) => servers.get(link) ?? []);
   if ([...servers.values()].flat().some((server) => !ours.includes(server))) return [];
-  if (!["-4", "-6"].some((family) => outputOf("ip", family, "route", "show", "default"))) return [];
   const words = /Fallback DNS Servers:?([^]*)/.exec(outputOf("resolvectl", "status") ?? "")?.[1].match(/\S+/g) ?? [];
   const end = words.findIndex((word) => !isServer(word));
   return end < 0 ? words : words.slice(0, end);
 }
 
+/** None if there is no folder, or this user may not look into it. */
+function dropIns(): string[] {
+  try {
+    return readdirSync(DROP_INS).map((name) => `${DROP_INS}/${name}`);
+  } catch {
+    return [];
+  }
+}
+
+export function hasOtherDropIns(): boolean {
+  return dropIns().some((path) => path !== FALLBACK_FILE);
+}
+
 /** The fault and the cure, if a drop-in from the steps that matchd once printed is there. */
 export function oldDropInFault(): string | undefined {
-  const paths = (fileExists(DROP_INS) ? readdirSync(DROP_INS) : []).filter((name) => /^matchd-.*\.conf$/.test(name))
-    .map((name) => `${DROP_INS}/${name}`).filter((path) => /^DNS=/m.test(readFileSync(path, "utf8")));
+  const paths = dropIns().filter((path) => /\/matchd-.*\.conf$/.test(path) && /^DNS=/m.test(textOf(path) ?? ""));
   if (paths.length === 0) return undefined;
   return "An old drop-in makes matchd a server for every name, which slows or breaks other look-ups. Remove it:\n" +
     `  sudo rm ${paths.map(shellWord).join(" ")} && sudo ${RESTART_RESOLVED}`;

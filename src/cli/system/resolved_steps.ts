@@ -18,6 +18,8 @@ export const RELOAD_NETWORK_MANAGER = "nmcli general reload conf 2>/dev/null || 
 
 /** resolved ignores a link without a routable address. This one is for documentation (RFC 5737), so nobody has it. */
 const LINK_ADDRESS = "192.0.2.53/32";
+/** A route with this metric is taken only by a socket that insists on the link. */
+const LAST_RESORT = 9999;
 /** A link's name has at most 15 characters, and the prefix takes 7. */
 const TAG_LENGTH = 8;
 
@@ -53,6 +55,8 @@ export function linkSteps({ domain, link, peer }: Route, server: string): string
     `ip link set ${link} alias ${LINK_MARK} up`,
     `ip link set ${peer} up 2>/dev/null || true`,
     `ip address replace ${LINK_ADDRESS} dev ${link}`,
+    // Before 252.3, resolved sends to a link's server through that link, even if the server is on loopback.
+    `ip route append local 127.0.0.0/8 dev ${link} metric ${LAST_RESORT} 2>/dev/null || true`,
     `resolvectl domain ${link} '~${domain}'`,
     ...["default-route", "llmnr", "dnssec", "dnsovertls"].map((setting) => `resolvectl ${setting} ${link} no`),
     `resolvectl dns ${link} ${shellWord(server)}`,
@@ -83,11 +87,15 @@ export function unitSteps(route: Route, server: string): string[] {
   ];
 }
 
-/** resolved gives up `FallbackDNS` once any link has a server, even one for a single domain. */
-export function fallbackSteps(servers: readonly string[]): string[] {
+/**
+ * Some versions of resolved give up `FallbackDNS` once any link has a server, even one for a single domain. It reads its
+ * drop-ins as a user of its own, so the modes that an earlier run left are mended, but not those of a folder with others.
+ */
+export function fallbackSteps(servers: readonly string[], isFolderOurs: boolean): string[] {
   return [
     `mkdir -p ${DROP_INS}`,
     writeStep(FALLBACK_FILE, [FILE_MARK, "[Resolve]", `DNS=${servers.join(" ")}`]),
+    `chmod a+rX ${FALLBACK_FILE}${isFolderOurs ? ` ${DROP_INS}` : ""}`,
     RESTART_RESOLVED,
   ];
 }

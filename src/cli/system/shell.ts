@@ -8,10 +8,14 @@ import { selfArguments } from "../daemon/launch.ts";
 /** In milliseconds. D-Bus gives up after 25 s, and its message is better than ours. */
 const TOOL_TIMEOUT = 30_000;
 
-function spawnTool(program: string, args: readonly string[]): { ok: boolean; stdout: string; reason: string } {
+export function spawnTool(
+  program: string,
+  args: readonly string[],
+  timeout = TOOL_TIMEOUT,
+): { ok: boolean; stdout: string; reason: string } {
   const { status, stdout, stderr, error } = spawnSync(program, args, {
     encoding: "utf8",
-    timeout: TOOL_TIMEOUT,
+    timeout,
     env: { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin`, LC_ALL: "C", SYSTEMD_COLORS: "0" },
   });
   return { ok: status === 0, stdout, reason: error?.message ?? stderr.trim() };
@@ -23,15 +27,12 @@ export function outputOf(program: string, ...args: string[]): string | undefined
   return ok ? stdout : undefined;
 }
 
-export function runSteps(steps: readonly string[], cure: string): void {
+/** What they make can be read by the services that it is for, whatever the user's umask. */
+export function runSteps(steps: readonly string[]): void {
   for (const step of steps) {
-    const { ok, reason } = spawnTool("/bin/sh", ["-c", step]);
-    if (!ok) throw new ServerError(`This step failed:\n  ${step}\n${reason}\n${cure}`);
+    const { ok, reason } = spawnTool("/bin/sh", ["-c", `umask 022; ${step}`]);
+    if (!ok) throw new ServerError(`This step failed:\n  ${step}\n${reason}`);
   }
-}
-
-export function isRoot(): boolean {
-  return process.geteuid?.() === 0;
 }
 
 /** This program by its full paths, since neither sudo nor a service manager has the user's PATH. */

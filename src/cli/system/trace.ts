@@ -5,6 +5,7 @@ import { CLASS, TYPE } from "../../dns/protocol.ts";
 import { writeRequest } from "../../dns/wire/writer.ts";
 import { systemAddresses } from "../../runtime/system_dns.ts";
 import { TRACER_ADDRESS, tracerName, type TracerOrder } from "../../server/forward/tracers.ts";
+import { askResolved } from "./resolved_state.ts";
 
 /** How often the name has arrived. Undefined from a server that does not count, and it rejects if there is none. */
 async function arrivals(server: string, order: TracerOrder, name: string): Promise<number | undefined> {
@@ -30,6 +31,14 @@ export async function traceLookup(server: string, domain: string): Promise<"answ
   const addresses = await systemAddresses(`${name}.`, { family: 4 }).catch(() => []);
   if (!await arrivals(server, "watch", name)) return "strayed";
   return addresses.some(({ address }) => address === TRACER_ADDRESS) ? "answered" : "answer lost";
+}
+
+/** Whether a name that systemd-resolved itself is asked for arrives. */
+export async function resolvedReaches(server: string, domain: string): Promise<boolean> {
+  const name = tracerName(domain);
+  await arrivals(server, "watch", name);
+  askResolved(name);
+  return Boolean(await arrivals(server, "watch", name));
 }
 
 /** Whether a name under the domain that the server forwards comes back to it. */
