@@ -7,23 +7,23 @@ import { buildSync } from "esbuild";
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 const TARGET = pathOf("../src/admin/page_text.ts");
 
-function minified(name) {
+function bundled(name) {
   const { outputFiles, warnings } = buildSync({
     entryPoints: [pathOf(name)],
     bundle: true,
-    minify: true,
+    absWorkingDir: pathOf(".."),
     write: false,
   });
   if (warnings.length > 0) process.exit(1);
-  return outputFiles[0].text.trim();
+  return outputFiles[0].text;
 }
 
-const html = readFileSync(pathOf("index.html"), "utf8").replace(/\s*\n\s*/g, " ").trim()
-  .replace(/<link rel="stylesheet" href="(.*?)">/, (_, name) => `<style nonce="{{nonce}}">${minified(name)}</style>`)
-  .replace(/<script src="(.*?)">/, (_, name) => `<script nonce="{{nonce}}">${minified(name)}`);
+const html = readFileSync(pathOf("index.html"), "utf8")
+  .replace(/<link rel="stylesheet" href="(.*?)">/, (_, name) => `<style nonce="{{nonce}}">\n${bundled(name)}</style>`)
+  .replace(/<script src="(.*?)">/, (_, name) => `<script nonce="{{nonce}}">\n${bundled(name)}`);
 const text = `// deno-fmt-ignore-file
 /** Written from the folder page/ by "npm run page". Edit the files there. */
-export const PAGE_TEXT: string = ${JSON.stringify(html)};
+export const PAGE_TEXT: string = \`${html.replace(/[\\`]|\$\{/g, "\\$&")}\`;
 `;
 
 if (!process.argv.includes("--check")) writeFileSync(TARGET, text);
