@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { transformSync } from "esbuild";
 import { VERSION } from "../src/cli/version.ts";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
 import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW } from "./support.ts";
@@ -55,61 +56,96 @@ function standIn(defer) {
   return { url: `http://127.0.0.1:${server.addr.port}/`, files };
 }
 
-test("both JSR packages pass their checks, and work from a stand-in for the registry", async (defer) => {
-  const clone = await freshClone(defer);
-  await output(["cp", "-r", join(ROOT, "node_modules"), clone]);
-  await output(["npm", "run", "build"], { cwd: clone, ...SLOW });
-  const { url, files } = standIn(defer);
-  for (const cwd of [clone, join(clone, "jsr-cli")]) {
-    await output(["deno", "publish", "--dry-run"], { cwd, ...SLOW });
-    await output(["deno", "publish", "--token", "stand-in", "--no-provenance"], {
-      cwd,
-      env: { JSR_URL: url },
+/**
+ * The files of `@matchd/core` as JSR's npm layer installs them: each TypeScript module compiled alone, and only the
+ * specifiers of its imports changed. The TypeScript is left out, so that nothing can lean on it.
+ */
+function npmLayer(files) {
+  const [published, installed] = [`/@matchd/core/${VERSION}/`, "node_modules/@matchd/core/"];
+  const asJs = (text) => text.replace(/(?<=(?:from |import\()"\.[^"]*)\.ts(?=")/g, ".js");
+  const layer = {};
+  for (const [path, bytes] of files) {
+    if (!path.startsWith(published)) continue;
+    const name = path.replace(published, installed);
+    if (!/(?<!\.d)\.ts$/.test(name)) layer[name] = bytes;
+    else layer[name.replace(/ts$/, "js")] = asJs(transformSync(String(bytes), { loader: "ts" }).code);
+  }
+  const exports = JSON.stringify(JSON.parse(layer[`${installed}deno.json`]).exports).replaceAll('.ts"', '.js"');
+  return { ...layer, [`${installed}package.json`]: `{ "type": "module", "exports": ${exports} }` };
+}
+
+test(
+  "both JSR packages pass their checks, and work from a stand-in for the registry and its npm layer",
+  async (defer) => {
+    const clone = await freshClone(defer);
+    await output(["cp", "-r", join(ROOT, "node_modules"), clone]);
+    await output(["npm", "run", "build"], { cwd: clone, ...SLOW });
+    const { url, files } = standIn(defer);
+    for (const cwd of [clone, join(clone, "jsr-cli")]) {
+      await output(["deno", "publish", "--dry-run"], { cwd, ...SLOW });
+      await output(["deno", "publish", "--token", "stand-in", "--no-provenance"], {
+        cwd,
+        env: { JSR_URL: url },
+        ...SLOW,
+      });
+    }
+    const lint = await run([
+      "deno",
+      "doc",
+      "--lint",
+      ...Object.values(JSON.parse(readFileSync(join(clone, "deno.json"), "utf8")).exports),
+      "jsr-cli/mod.ts",
+    ], { cwd: clone, ...SLOW });
+    assert.deepEqual([lint.code, /warning|error/i.test(lint.stderr)], [0, false], lint.stderr);
+    assert.deepEqual([...files.keys()].filter((path) => /\/(tests|bench|packaging|tools)\//.test(path)), []);
+
+    assert.deepEqual([...files.keys()].filter((path) => /\.c[jt]s$|package\.json$/.test(path)), []);
+    assert.ok(files.has(`/@matchd/core/${VERSION}/dist/THIRD_PARTY_LICENSES.txt`));
+    const source = (path) => String(files.get(`/@matchd/core/${VERSION}/${path}`));
+    assert.equal(source("src/testing/mock.ts"), readFileSync(join(ROOT, "src/testing/mock.ts"), "utf8"));
+    assert.match(source("src/rules/matching/matcher.ts"), /from "..\/..\/..\/dist\/libraries\/re2js.js"/);
+
+    const layered = folder(defer, {
+      ...npmLayer(files),
+      "main.mjs": libraryScript(),
+      "matchd.mjs": 'import { main } from "@matchd/core/cli";\nawait main();',
+    });
+    for (const runtime of ["node", "bun"]) {
+      assert.equal(await output([runtime, "main.mjs"], { cwd: layered }), LIBRARY_OUTPUT, runtime);
+    }
+    await assertDaemonWorks(defer, ["node", "matchd.mjs"], { cwd: layered });
+
+    const env = { JSR_URL: url, DENO_DIR: folder(defer), DENO_INSTALL_ROOT: folder(defer) };
+    await output(["deno", "install", "-g", "-A", "--name", "matchd", "jsr:@matchd/cli"], {
+      cwd: folder(defer),
+      env,
       ...SLOW,
     });
-  }
-  const lint = await run([
-    "deno",
-    "doc",
-    "--lint",
-    ...Object.values(JSON.parse(readFileSync(join(clone, "deno.json"), "utf8")).exports),
-    "jsr-cli/mod.ts",
-  ], { cwd: clone, ...SLOW });
-  assert.deepEqual([lint.code, /warning|error/i.test(lint.stderr)], [0, false], lint.stderr);
-  assert.deepEqual([...files.keys()].filter((path) => /\/(tests|bench|packaging|tools|examples)\//.test(path)), []);
+    for (const [name, project] of Object.entries(PROJECTS)) {
+      const options = { cwd: folder(defer, project), env, ...SLOW };
+      const content = () =>
+        readdirSync(options.cwd, { recursive: true, withFileTypes: true })
+          .map((entry) => [entry.name, entry.isFile() && readFileSync(join(entry.parentPath, entry.name), "utf8")]);
+      if (project["deno.lock"]) {
+        // Deno refuses what a frozen lock lacks before any of it runs. The docs give these two ways on.
+        await assertDaemonWorks(defer, ["deno", "run", "-A", "--no-lock", "jsr:@matchd/cli"], options);
+        assert.equal(readFileSync(join(options.cwd, "deno.lock"), "utf8"), project["deno.lock"]);
+        await output(["deno", "cache", "--frozen=false", "jsr:@matchd/cli"], options);
+      }
+      // In a project, Deno itself notes whatever it runs in the lock file.
+      await output(["deno", "run", "-A", "jsr:@matchd/cli", "--version"], options);
+      const before = content();
+      await assertDaemonWorks(defer, ["deno", "run", "-A", "jsr:@matchd/cli"], options);
+      await assertDaemonWorks(defer, [join(env.DENO_INSTALL_ROOT, "bin/matchd")], options);
+      assert.deepEqual(content(), before, name);
 
-  assert.deepEqual([...files.keys()].filter((path) => /\.c[jt]s$|package\.json$/.test(path)), []);
-  assert.ok(files.has(`/@matchd/core/${VERSION}/dist/THIRD_PARTY_LICENSES.txt`));
-
-  const env = { JSR_URL: url, DENO_DIR: folder(defer), DENO_INSTALL_ROOT: folder(defer) };
-  await output(["deno", "install", "-g", "-A", "--name", "matchd", "jsr:@matchd/cli"], {
-    cwd: folder(defer),
-    env,
-    ...SLOW,
-  });
-  for (const [name, project] of Object.entries(PROJECTS)) {
-    const options = { cwd: folder(defer, project), env, ...SLOW };
-    const content = () =>
-      readdirSync(options.cwd, { recursive: true, withFileTypes: true })
-        .map((entry) => [entry.name, entry.isFile() && readFileSync(join(entry.parentPath, entry.name), "utf8")]);
-    if (project["deno.lock"]) {
-      // Deno refuses what a frozen lock lacks before any of it runs. The docs give these two ways on.
-      await assertDaemonWorks(defer, ["deno", "run", "-A", "--no-lock", "jsr:@matchd/cli"], options);
-      assert.equal(readFileSync(join(options.cwd, "deno.lock"), "utf8"), project["deno.lock"]);
-      await output(["deno", "cache", "--frozen=false", "jsr:@matchd/cli"], options);
+      writeFileSync(join(options.cwd, "main.ts"), libraryScript("jsr:"));
+      // An import belongs in the lock, so the user adds it there.
+      if (project["deno.lock"]) await output(["deno", "install", "--frozen=false", "--entrypoint", "main.ts"], options);
+      // Beside a package.json, Deno wants the project's own @types/node for any check.
+      const check = project["package.json"] ? [] : ["--check"];
+      assert.equal(await output(["deno", "run", "-A", ...check, "main.ts"], options), LIBRARY_OUTPUT, name);
     }
-    // In a project, Deno itself notes whatever it runs in the lock file.
-    await output(["deno", "run", "-A", "jsr:@matchd/cli", "--version"], options);
-    const before = content();
-    await assertDaemonWorks(defer, ["deno", "run", "-A", "jsr:@matchd/cli"], options);
-    await assertDaemonWorks(defer, [join(env.DENO_INSTALL_ROOT, "bin/matchd")], options);
-    assert.deepEqual(content(), before, name);
-
-    writeFileSync(join(options.cwd, "main.ts"), libraryScript("jsr:"));
-    // An import belongs in the lock, so the user adds it there.
-    if (project["deno.lock"]) await output(["deno", "install", "--frozen=false", "--entrypoint", "main.ts"], options);
-    // Beside a package.json, Deno wants the project's own @types/node for any check.
-    const check = project["package.json"] ? [] : ["--check"];
-    assert.equal(await output(["deno", "run", "-A", ...check, "main.ts"], options), LIBRARY_OUTPUT, name);
-  }
-}, ["dig", "git", "tar"]);
+  },
+  ["dig", "git", "tar"],
+);

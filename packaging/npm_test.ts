@@ -1,11 +1,12 @@
-import { cpSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
+import { basename, dirname, extname, join } from "node:path";
 import { assert, folder, launch, output, ROOT, run, test } from "../tests/support/harness.ts";
 import { assertDaemonWorks, freshClone, LIBRARY_OUTPUT, libraryScript, SLOW, tarball } from "./support.ts";
 
 async function assertInstalls(defer, source) {
   const cwd = folder(defer, { "package.json": '{ "type": "module" }', "main.mjs": libraryScript() });
-  await output(["npm", "install", "--allow-git=all", source], { cwd, ...SLOW });
+  const installing = await run(["npm", "install", "--allow-git=all", source], { cwd, ...SLOW });
+  assert.equal(installing.code, 0, installing.stderr);
   assert.deepEqual(readdirSync(join(cwd, "node_modules")).filter((name) => name[0] !== "."), ["@matchd"]);
   const licences = readFileSync(join(cwd, "node_modules/@matchd/core/dist/THIRD_PARTY_LICENSES.txt"), "utf8");
   assert.deepEqual(licences.match(/^\S+(?= \d+\.\d+\.\d+$)/gm), [
@@ -17,11 +18,13 @@ async function assertInstalls(defer, source) {
   ]);
   assert.deepEqual(readdirSync(join(cwd, "node_modules/@matchd/core")).sort(), [
     "CONTRIBUTING.md",
+    "Dockerfile",
     "LICENSE",
     "README.md",
     "cli.ts",
     "dist",
     "docs",
+    "examples",
     "mod.ts",
     "package.json",
     "registry.schema.json",
@@ -31,10 +34,45 @@ async function assertInstalls(defer, source) {
   for (const runtime of ["node", "bun"]) assert.equal(await output([runtime, "main.mjs"], { cwd }), LIBRARY_OUTPUT);
   cpSync(join(ROOT, "examples/suites"), join(cwd, "suites"), { recursive: true });
   assert.match((await run(["bun", "test", "./suites/bun.test.ts"], { cwd })).stderr, / 2 pass\n 0 fail/);
+  return { installed: join(cwd, "node_modules/@matchd/core"), warnings: installing.stderr };
 }
 
-test("the npm package installs from a tarball, and its command, library and Worker work", async (defer) => {
-  await assertInstalls(defer, await tarball(defer));
+const filesIn = (path, pattern) =>
+  readdirSync(path, { recursive: true }).filter((name) => pattern.test(name)).map((name) => join(path, name));
+
+/** No file is minified or compiles text, and each of ours has a map to sources that the package holds. */
+function assertReadable(installed) {
+  const mapped = new Set();
+  for (const file of filesIn(join(installed, "dist"), /\.c?js$/)) {
+    const text = readFileSync(file, "utf8");
+    assert.ok(text.length / text.split("\n").length < 80, `${file} has long lines`);
+    // re2js has a method named eval.
+    assert.doesNotMatch(text, /(?<![.\w])(Function\(|eval\((?!.*\{$))|compileFunction|runIn(New)?Context/m, file);
+    const [, name] = /^\/\/# sourceMappingURL=(.*)/m.exec(text) ?? [];
+    if (!name) continue;
+    const { sources, sourcesContent } = JSON.parse(readFileSync(join(dirname(file), name), "utf8"));
+    for (const [i, source] of sources.entries()) {
+      if (!source.endsWith(".ts")) continue;
+      assert.equal(readFileSync(join(dirname(file), source), "utf8"), sourcesContent[i]);
+      mapped.add(`${extname(file)} ${basename(source)}`);
+    }
+  }
+  for (const name of [".js mock.ts", ".cjs mock.ts", ".js dispatch.ts"]) assert.ok(mapped.has(name), name);
+}
+
+function assertLinksWork(installed) {
+  for (const page of filesIn(installed, /\.md$/)) {
+    for (const [, path] of readFileSync(page, "utf8").matchAll(/\]\(([^)#:]+)[)#]/g)) {
+      assert.ok(existsSync(join(dirname(page), path)), `${page}: ${path}`);
+    }
+  }
+}
+
+test("the npm package installs from a tarball with no warning, works, and can be read", async (defer) => {
+  const { installed, warnings } = await assertInstalls(defer, await tarball(defer));
+  assert.doesNotMatch(warnings, /warn/i);
+  assertReadable(installed);
+  assertLinksWork(installed);
 }, ["dig", "git"]);
 
 test("it installs from a git URL, whose build needs neither Deno nor Bun", async (defer) => {

@@ -1,6 +1,6 @@
 /** The npm package inside a project that has its own test runners, compiler and bundler. */
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import process from "node:process";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
 import { assertDaemonWorks, LIBRARY_OUTPUT, libraryScript, SLOW, tarball } from "./support.ts";
@@ -29,6 +29,21 @@ const RUNNERS = {
   "Mocha with Sinon on Deno": ["deno run -A node_modules/mocha/bin/mocha.js --timeout 20000 mocha.cjs", /4 passing/],
   "node --test": ["node --test --test-reporter=tap node_runner.mjs", /# pass 4/],
   "bun test": ["bun test ./bun.test.mjs", / 4 pass/],
+};
+
+/** Each is a command, and the lines that give its test file `test` and `mockDns`. */
+const IMPORT = 'import { mockDns } from "@matchd/core/testing";';
+const FAILING = {
+  "npx jest failing.test.js": 'const { mockDns } = require("@matchd/core/testing");',
+  "npx vitest run failing_vitest.test.mjs": `${IMPORT} import { test } from "vitest";`,
+  "bun test ./failing_bun.test.mjs": `${IMPORT} import { test } from "bun:test";`,
+  "deno test -A failing_deno.test.mjs": `${IMPORT} const { test } = Deno;`,
+  "node --test failing_node.test.mjs": `${IMPORT} import { test } from "node:test";`,
+};
+const MISTAKES = {
+  'await dns.use({ match: "a.test", fial: 2 });': 'did you mean "fail"',
+  "await dns.verify();": "matched 0 of its 1 times",
+  "await dns.waitFor({}, { timeout: 1 });": "None arrived",
 };
 
 // Installing takes most of the time, so all share one project.
@@ -70,6 +85,26 @@ async function fetchRuntime(defer, nameAndVersion) {
 for (const [name, [line, pattern]] of Object.entries(RUNNERS)) {
   test(`${name}: the mock works, and keeps real time whether timers are faked before or after it loads`, async () => {
     for (const FAKE_FIRST of ["", "1"]) await passes(line, pattern, { FAKE_FIRST });
+  }, ["git"]);
+}
+
+for (const [line, imports] of Object.entries(FAILING)) {
+  test(`${line}: a failure shows the test's own line, and none of ours`, async () => {
+    const [cwd, file] = [await project(), basename(line.split(" ").at(-1))];
+    const start = 'const dns = await mockDns({ rules: [{ match: "a.test", fail: "Refused", times: 1 }] });';
+    const tests = Object.keys(MISTAKES).map((mistake, i) =>
+      `test("${i}", async () => { ${start} try {\n${mistake}\n} finally { await dns.close(); } });`
+    );
+    const text = [imports, ...tests].join("\n");
+    writeFileSync(join(cwd, file), text);
+    const { code, stdout, stderr } = await run(line.split(" "), { cwd });
+    const printed = stdout + stderr;
+    assert.equal(code, 1, printed);
+    for (const [mistake, message] of Object.entries(MISTAKES)) {
+      const place = `${file}:${text.split("\n").indexOf(mistake) + 1}:`;
+      assert.ok(printed.replaceAll("\\", "").includes(message) && printed.includes(place), `${place}\n${printed}`);
+    }
+    assert.doesNotMatch(printed, /@matchd\/core\/(dist|src)/);
   }, ["git"]);
 }
 
@@ -200,5 +235,22 @@ for (const [version, needed] of Object.entries(TOO_OLD)) {
       stderr: sentence,
     });
     assert.ok((await run([...runtime, "main.mjs"], { cwd })).stderr.includes(sentence));
+  }, ["git", "tar"]);
+}
+
+test("Node 8, the first that takes NODE_OPTIONS, can parse the preload", async (defer) => {
+  const [cwd, runtime] = [await project(), await fetchRuntime(defer, "node 8.0.0")];
+  const { text } = await import(join(cwd, "node_modules/@matchd/core/dist/programs/preload.js"));
+  writeFileSync(join(cwd, "preload.cjs"), text);
+  assert.equal(await output([...runtime, "--require", "./preload.cjs", "-p", "1"], { cwd }), "1\n");
+}, ["git", "tar"]);
+
+for (const version of ["node 12.22.12", "node 18.20.8", "bun 1.2.5"]) {
+  test(`under matchd run, a program on ${version} runs although the preload cannot`, async (defer) => {
+    const [cwd, runtime] = [await project(), await fetchRuntime(defer, version)];
+    writeFileSync(join(cwd, "old.cjs"), 'console.log("done");');
+    const command = ["node_modules/.bin/matchd", "run", "--resolver", "none", "--", ...runtime, "old.cjs"];
+    const env = { HOME: folder(defer) };
+    assert.deepEqual(await run(command, { cwd, env }), { code: 0, stdout: "done\n", stderr: "" });
   }, ["git", "tar"]);
 }

@@ -2,12 +2,13 @@
 import { readFileSync, rmSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { writeLibraries, writePackage, writePrograms } from "./build/bundles.mjs";
+import { writeCommand, writeEntries, writeLibraries, writePrograms } from "./build/bundles.mjs";
 import { writeLicences } from "./build/licences.mjs";
 import { writeLibraryTypes, writeTypes } from "./build/types.mjs";
 
 /** The source of each entry point, by its name in dist/. */
-const ENTRIES = { mod: "mod.ts", testing: "src/testing/mod.ts", dns: "src/client/mod.ts", main: "src/cli/mod.ts" };
+const ENTRIES = { mod: "mod.ts", testing: "src/testing/mod.ts", dns: "src/client/mod.ts" };
+const MAIN = "src/cli/mod.ts";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 /** The file in dist/ of each npm library, by the name that the source imports. */
@@ -17,5 +18,6 @@ rmSync("dist", { recursive: true, force: true });
 writeLicences(await writeLibraries(libraries));
 writeLibraryTypes(libraries);
 await writePrograms();
-await writePackage(ENTRIES, libraries);
-writeTypes(ENTRIES);
+await writeEntries(ENTRIES, libraries);
+await writeCommand(MAIN, libraries);
+writeTypes({ ...ENTRIES, main: MAIN });

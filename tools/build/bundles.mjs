@@ -10,8 +10,22 @@ const COMMON = {
   alias: { "buffer": "./tools/build/shims/buffer.mjs", "node:process": "./tools/build/shims/process.mjs" },
 };
 
+const WEB_APIS = ["TextEncoder", "TextDecoder", "crypto", "Request", "Response"];
+
+const FOR_NPM = {
+  ...COMMON,
+  format: "esm",
+  outdir: "dist",
+  sourcemap: true,
+  inject: ["./tools/build/shims/web_apis.mjs"],
+  define: Object.fromEntries(WEB_APIS.map((name) => [name, `webApis.${name}`])),
+};
+
+const STRICT = '"use strict";';
+/** Jest cannot run import() unless Node is given a flag. */
+const AS_COMMONJS = { format: "cjs", banner: { js: STRICT }, supported: { "dynamic-import": false } };
+
 const asCommonJs = (file) => file.replace(/\.js$/, ".cjs");
-const fromDist = (file) => `./${posix.relative("dist", file)}`;
 
 /** Each library as one module, and as one of CommonJS. Gives the paths of the files that went in. */
 export async function writeLibraries(libraries) {
@@ -20,7 +34,7 @@ export async function writeLibraries(libraries) {
     const members = Object.keys(await import(name)).filter((member) => /^\w+$/.test(member));
     const options = { ...COMMON, stdin: { contents: `export { ${members} } from "${name}";`, resolveDir: "." } };
     const { metafile } = await build({ ...options, format: "esm", outfile, metafile: true });
-    await build({ ...options, format: "cjs", outfile: asCommonJs(outfile) });
+    await build({ ...options, ...AS_COMMONJS, outfile: asCommonJs(outfile) });
     inputs.push(...Object.keys(metafile.inputs));
   }
   return inputs;
@@ -28,9 +42,9 @@ export async function writeLibraries(libraries) {
 
 /** Bundles a program into a module whose export `text` holds it, line for line. */
 async function writeProgram(name, entry, options) {
-  const { outputFiles: [{ text }] } = await build({ ...COMMON, ...options, entryPoints: [entry], write: false });
+  const { outputFiles } = await build({ ...COMMON, ...options, entryPoints: [entry], format: "iife", write: false });
   const header = `// ${entry} and all that it imports, as text.\n`;
-  const literal = `\`${text.replace(/[\\`]|\$\{/g, "\\$&")}\``;
+  const literal = `\`${outputFiles[0].text.replace(/[\\`]|\$\{/g, "\\$&")}\``;
   mkdirSync("dist/programs", { recursive: true });
   writeFileSync(`dist/programs/${name}.js`, `${header}export const text = ${literal};\n`);
   writeFileSync(`dist/programs/${name}.cjs`, `${header}exports.text = ${literal};\n`);
@@ -38,53 +52,51 @@ async function writeProgram(name, entry, options) {
 }
 
 export async function writePrograms() {
-  await writeProgram("worker", "src/worker.ts", { format: "iife", banner: { js: '"use strict";' } });
+  await writeProgram("worker", "src/worker.ts", { banner: { js: STRICT } });
   // Every Node that a command starts loads this, from the first that has NODE_OPTIONS. One that is too old does nothing.
   await writeProgram("preload", "src/intercept/command/preload_entry.ts", {
-    format: "iife",
     target: "node8",
-    banner: { js: '"use strict";\ntry {' },
+    banner: { js: `${STRICT}\ntry {` },
     footer: { js: "} catch (_) {}" },
   });
 }
 
-/** Leaves the libraries and the programs in their own files. */
-function leavingOut(libraries, rename = (file) => file) {
+/** Leaves the programs in their own files, and also `files`, which are given by the name that the source imports. */
+function leavingOut(files, rename = (file) => file) {
   const resolve = ({ path }) => {
-    const file = libraries[path] ?? /dist\/programs\/.*/.exec(path)?.[0];
-    return file && { path: rename(fromDist(file)), external: true, sideEffects: false };
+    const file = files[path] ?? /dist\/programs\/.*/.exec(path)?.[0];
+    return file && { path: rename(`./${posix.relative("dist", file)}`), external: true, sideEffects: false };
   };
-  return { name: "leave out", setup: (build) => build.onResolve({ filter: /./ }, resolve) };
+  return [{ name: "leave out", setup: (build) => build.onResolve({ filter: /./ }, resolve) }];
 }
 
-export async function writePackage({ main, ...entries }, libraries) {
-  const webApis = ["TextEncoder", "TextDecoder", "crypto", "Request", "Response"];
-  const options = {
-    ...COMMON,
-    sourcemap: true,
-    inject: ["./tools/build/shims/web_apis.mjs"],
-    define: Object.fromEntries(webApis.map((name) => [name, `webApis.${name}`])),
-  };
-  const modules = { ...options, format: "esm", splitting: true, outdir: "dist", plugins: [leavingOut(libraries)] };
-  await build({ ...modules, entryPoints: entries, chunkNames: "shared-[hash]" });
-  await build({ ...modules, entryPoints: { main, cli: "cli.ts" }, chunkNames: "cli-[name]-[hash]" });
+export async function writeEntries(entries, libraries) {
+  const plugins = leavingOut(libraries);
+  await build({ ...FOR_NPM, entryPoints: entries, splitting: true, chunkNames: "shared-[hash]", plugins });
 
   // esbuild does not split CommonJS, so one file holds all the entry points, which share their classes.
   const contents = Object.entries(entries).map(([name, source]) => `export * as ${name} from "./${source}";`).join("");
   await build({
-    ...options,
+    ...FOR_NPM,
+    ...AS_COMMONJS,
     stdin: { contents, resolveDir: "." },
-    format: "cjs",
+    outdir: undefined,
     outfile: "dist/core.cjs",
-    banner: { js: '"use strict";' },
-    // Jest cannot run import() unless Node is given a flag.
-    supported: { "dynamic-import": false },
-    plugins: [leavingOut(libraries, asCommonJs)],
+    plugins: leavingOut(libraries, asCommonJs),
   });
   for (const name of Object.keys(entries)) {
     const members = Object.keys(await import(`../../dist/${name}.js`));
     const lines = members.map((member) => `exports.${member} = ${name}.${member};\n`);
     writeFileSync(`dist/${name}.cjs`, `const { ${name} } = require("./core.cjs");\n${lines.join("")}`);
   }
+}
+
+/** The bulk of it is apart, so that the runtime's version is checked before anything can fail to load. */
+export async function writeCommand(main, libraries) {
+  await build({
+    ...FOR_NPM,
+    entryPoints: { cli: "cli.ts", main, command: "src/cli/dispatch.ts" },
+    plugins: leavingOut({ ...libraries, "./dispatch.ts": "dist/command.js" }),
+  });
   writeFileSync("dist/main.cjs", 'exports.main = async () => (await import("./main.js")).main();\n');
 }
