@@ -94,7 +94,7 @@ test("a long reload is waited for, and status tells it from a daemon that is sus
   await output(["mkfifo", path("pipe")]);
   await output(["ln", path("pipe"), path("new")]);
   renameSync(path("new"), path(".matchd/registry.yml"));
-  await until(async () => (await matchd("status")).stdout.includes("is loading its rules"));
+  await until(async () => (await matchd("status")).stdout.includes("is busy with its rules"));
   signalIfThere(pid, "SIGSTOP");
   await allSay(matchd, ["status", "list"], /it is suspended/);
   signalIfThere(pid, "SIGCONT");
@@ -110,6 +110,23 @@ test("a long reload is waited for, and status tells it from a daemon that is sus
   assert.deepEqual([list.stderr, query.stderr], ["", ""]);
   assert.match(list.stdout, /10\.0\.0\.9/);
   assert.match(query.stdout, /\tA\t10\.0\.0\.\d/);
+}, ["mkfifo"]);
+
+test("another command's long request is not taken for a hang", async (defer) => {
+  // The list of rules is turned into JSON only once the test has written to the pipe.
+  const slow = `const { stringify } = JSON;
+    JSON.stringify = (value, ...rest) => {
+      if (Array.isArray(value?.rules)) [fs.writeFileSync("listing", ""), fs.readFileSync("pipe")];
+      return stringify(value, ...rest);
+    };`;
+  const { matchd, command, home, path } = cliOn(defer, undefined, { "slow.cjs": `const fs = require("fs"); ${slow}` });
+  await output(["mkfifo", path("pipe")]);
+  await output(command(["start", ...QUIET]), { cwd: home, env: { HOME: home, NODE_OPTIONS: "--require ./slow.cjs" } });
+  const list = matchd("list");
+  await until(() => existsSync(path("listing")));
+  const { health } = await status(matchd);
+  writeFileSync(path("pipe"), "");
+  assert.deepEqual([health, (await list).code, (await status(matchd)).health], ["loading", 0, "answering"]);
 }, ["mkfifo"]);
 
 test("status shows the server's version, and says when the command's own differs", async (defer) => {

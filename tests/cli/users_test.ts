@@ -8,12 +8,12 @@ const lines = (text) => text.trim().split(/\s*\n\s*/);
 const rules = (ip) => `rules: [{ match: a.test, respond: ${ip} }]`;
 
 /** Root takes each line that the user's script hands to `sudo` or `other`, and runs it as sudo on macOS would, or as another user. */
-const ROOT_SIDE = `mkfifo -m 666 asked answered; chmod 755 .
-  while line=$(cat asked); do
-    env -i HOME="$PWD" DENO_DIR="$PWD/root-cache" NO_COLOR=1 PATH="$PWD/bin:/usr/bin:/bin" sh -c "$line" >answered 2>&1 || :
+const ROOT_SIDE = `mkdir pipes; mkfifo -m 666 pipes/asked pipes/answered; chmod 755 .
+  while line=$(cat pipes/asked); do
+    env -i HOME="$PWD" DENO_DIR="$PWD/root-cache" NO_COLOR=1 PATH="$PWD/bin:/usr/bin:/bin" sh -c "$line" >pipes/answered 2>&1 || :
   done`;
-const USER_SIDE = `exec 2>&1; until [ -p answered ]; do sleep 0.02; done
-  root() { printf '%s' "$1" >"$HOME/asked"; cat "$HOME/answered"; }
+const USER_SIDE = `exec 2>&1; until [ -p pipes/answered ]; do sleep 0.02; done
+  root() { printf '%s' "$1" >"$HOME/pipes/asked"; cat "$HOME/pipes/answered"; }
   sudo() { root "export SUDO_UID=${UID} SUDO_GID=${UID}; $1"; }
   other() { root "setpriv --reuid ${OTHER} --regid ${OTHER} --clear-groups sh -c '$1'"; }
   root 'mkdir -m 1777 shared'`;
@@ -38,8 +38,10 @@ for (const runtime of RUNTIMES) {
     done
     matchd link >/dev/null; chmod 755 .matchd
     other 'for file in .matchd/*; do cat $file >/dev/null 2>&1 && echo reads $file; [ ! -w $file ] || echo writes $file; done'
-    matchd stop`,
-    "700\n700\n700\n700\nreads .matchd/matchd.pid\nStopped matchd with pid N",
+    other 'DENO_DIR=shared/cache matchd status'; matchd stop`,
+    `700\n700\n700\n700\nreads .matchd/matchd.pid
+    Cannot read ~/.matchd/matchd.json: run this as the user who owns it, or give -c a config with another dot_dir
+    Stopped matchd with pid N`,
     { "matchd.yml": rules("10.0.0.1") },
   );
 
@@ -81,6 +83,15 @@ for (const runtime of RUNTIMES) {
     { "mine.yml": rules("10.0.0.1") },
   );
 }
+
+testWithUsers(
+  "another user's named pipe beside the rules does not hang the server",
+  "Deno",
+  `cp mine.yml shared; matchd start --registry shared/mine.yml >/dev/null; matchd list >/dev/null; sleep 0.3
+  other 'mkfifo -m 666 shared/pipe; touch shared/pipe'; matchd stop`,
+  "Stopped matchd with pid N",
+  { "mine.yml": rules("10.0.0.1") },
+);
 
 testWithUsers(
   "files that root left behind do not lock the user out",

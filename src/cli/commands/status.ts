@@ -45,7 +45,7 @@ export const status: Command = {
       const served = { endpoints, admin, registry, linked, rules, cache, warnings, last_reload_error: lastReloadError };
       say(JSON.stringify({ running: true, pid, health, version: state.version ?? null, ...served, log }, undefined, 2));
     } else {
-      say(silence ?? `matchd is running with pid ${pid}${health === "loading" ? ", and is loading its rules" : ""}`);
+      say(silence ?? `matchd is running with pid ${pid}${health === "loading" ? ", and is busy with its rules" : ""}`);
       say(columns([
         ["version", describeVersion(state.version)],
         ["endpoints", endpoints.join(", ") || "none yet: it is starting"],

@@ -78,8 +78,16 @@ export class OwnApi {
     return refusal(404, "The registry has no such rule now: give a rule and its match as GET /rules shows them");
   }
 
-  answer(socket: Socket): Promise<void> {
-    return answerOn(socket, this.#onSocket);
+  /** `whileBusy` is put around the work of a request, which takes seconds over a very large registry. */
+  answer(socket: Socket, whileBusy: <T>(work: () => Promise<T>) => Promise<T>): Promise<void> {
+    const api = this.#onSocket;
+    return answerOn(socket, {
+      ...api,
+      handler(request, ip, port) {
+        const work = async (): Promise<Response | undefined> => await api.handler(request, ip, port);
+        return /\/(health|status)$/.test(request.url) ? work() : whileBusy(work);
+      },
+    });
   }
 
   close(): Promise<void> {

@@ -98,18 +98,19 @@ class ServerProcess {
     return (controls, token) => adminApi(controls, token, { status: () => this.#rules.status });
   }
 
-  async #loadOwnApi(controls: LocalControls): Promise<OwnApi> {
+  #whileBusy<T>(work: () => Promise<T>): Promise<T> {
     this.#countLoad(1);
-    const { OwnApi } = await import("../control/own_api.ts").finally(() => this.#countLoad(-1));
-    return new OwnApi(controls, this.#rules);
+    return work().finally(() => this.#countLoad(-1));
   }
 
   /** The API is loaded when the first command calls. A server whose folder can hold no socket still answers queries. */
   async #openSocket(controls: LocalControls): Promise<ControlSocket | undefined> {
     const { dotDir } = this.#configuration;
     const answer = async (socket: Socket): Promise<void> => {
-      this.#ownApi ??= this.#loadOwnApi(controls);
-      await (await this.#ownApi).answer(socket);
+      this.#ownApi ??= this.#whileBusy(() => import("../control/own_api.ts")).then(({ OwnApi }) =>
+        new OwnApi(controls, this.#rules)
+      );
+      await (await this.#ownApi).answer(socket, (work) => this.#whileBusy(work));
     };
     try {
       return this.#claim && await openControlSocket(dotDir, (socket) => answer(socket).catch(() => socket.destroy()));

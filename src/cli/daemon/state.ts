@@ -6,6 +6,8 @@ import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { fileExists } from "../../runtime/files.ts";
+import { errorCode } from "../../runtime/sockets.ts";
+import { ServerError } from "../../server/errors.ts";
 import type { Problem } from "../../text/problems.ts";
 import { VERSION } from "../version.ts";
 import { PRIVATE, READABLE, replaceFile, writeDraft } from "./dot_dir.ts";
@@ -58,7 +60,14 @@ function pidPath(dotDir: string): string {
 }
 
 export function runningServer(dotDir: string): State | undefined {
-  return liveHolder(statePath(dotDir));
+  try {
+    return liveHolder(statePath(dotDir));
+  } catch (error) {
+    if (errorCode(error) !== "EACCES") throw error;
+    throw new ServerError(
+      `Cannot read ${statePath(dotDir)}: run this as the user who owns it, or give -c a config with another dot_dir`,
+    );
+  }
 }
 
 /** This process's hold on a folder. */

@@ -1,6 +1,7 @@
 /** Notices when files are taken from the folder of a running server. */
-import { type FSWatcher, watch } from "node:fs";
+import type { FSWatcher } from "node:fs";
 import type { Claim } from "./state.ts";
+import { watchFolder } from "./watcher.ts";
 
 /** In milliseconds. */
 const POLL = 1000;
@@ -23,10 +24,8 @@ export function tend(dotDir: string, claim: Claim, restore: () => Promise<void>)
       if (!isStopped) timer = setTimeout(poll, POLL);
     };
     timer = setTimeout(poll, POLL);
-    try {
-      // A line in the log is a "change".
-      watcher = watch(dotDir, (kind) => kind === "change" || claim.isHeld() || resolve()).on("error", () => {});
-    } catch { /* The poll is enough. */ }
+    // A line in the log is a "change".
+    watcher = watchFolder(dotDir, (kind) => kind === "change" || claim.isHeld() || resolve());
   });
   return {
     lost,

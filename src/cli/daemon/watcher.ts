@@ -5,7 +5,9 @@
  */
 import { type FSWatcher, statSync, watch } from "node:fs";
 import { basename, dirname } from "node:path";
+import { isWindows, RUNTIME } from "../../runtime/detect.ts";
 import { absolutePath, expandHome, readFile } from "../../runtime/files.ts";
+import { isShared } from "../../runtime/owners.ts";
 
 /** In milliseconds. With the pause in which a change must hold still, a save is seen within a second. */
 const POLL = 850;
@@ -34,6 +36,20 @@ function look(path: string): { stamp: string; isSettled: boolean } {
 
 function isCurrent(stamps: Stamps): boolean {
   return [...stamps].every(([path, stamp]) => look(path).stamp === stamp);
+}
+
+/** Undefined where it cannot be done, so the caller must poll as well. */
+export function watchFolder(
+  folder: string,
+  onEvent: (kind: string, name: string | null) => void,
+): FSWatcher | undefined {
+  try {
+    // Deno opens whatever appears in the folder, so any user could hang it with a named pipe.
+    if (RUNTIME === "deno" && !isWindows() && isShared(statSync(folder))) return undefined;
+    return watch(folder, { persistent: false }, onEvent).on("error", () => {});
+  } catch {
+    return undefined;
+  }
 }
 
 export class Watcher {
@@ -111,13 +127,9 @@ export class Watcher {
     const onEvent = (_kind: string, name: string | null): void => {
       if (!this.#isSoon && names.has(basename(name ?? ""))) this.#pollIn(SETTLE);
     };
-    const watchers = [...new Set(files.map((file) => dirname(file)))].flatMap((folder) => {
-      try {
-        return watch(folder, { persistent: false }, onEvent).on("error", () => {});
-      } catch {
-        return [];
-      }
-    });
+    const watchers = [...new Set(files.map((file) => dirname(file)))].flatMap((folder) =>
+      watchFolder(folder, onEvent) ?? []
+    );
     this.#folders = { paths: paths.join("\n"), watchers };
   }
 
