@@ -1,7 +1,7 @@
 /** `Bun.connect` and the look-ups of `Bun.dns`. */
 import { errorCode } from "../runtime/sockets.ts";
 import { connectToFirst } from "./first_address.ts";
-import { isName, lookUp, type LookupError, nameOf, type Options } from "./lookup.ts";
+import { isName, lookUp, type LookupError, nameOf, needsNoLookup, type Options } from "./lookup.ts";
 import type { Patches } from "./patches.ts";
 import type { Current } from "./target.ts";
 
@@ -27,7 +27,7 @@ export function patchBun(patches: Patches, current: Current): void {
   patches.wrap(Bun, "connect", (original, args) => {
     const [target, options] = [current(), args[0] as ConnectOptions | undefined];
     const name = options?.hostname ?? options?.host;
-    if (!target || !options?.socket || !isName(name)) return original();
+    if (!target || !options?.socket || typeof name !== "string" || needsNoLookup(target, name)) return original();
     const given = options.tls === true ? {} : options.tls;
     const tls = given && { ...given, serverName: given.serverName ?? given.servername ?? name };
     // Without an address there is no socket, and a handler still expects its data.
@@ -49,7 +49,7 @@ export function patchBun(patches: Patches, current: Current): void {
 
   patches.wrap(Bun.dns, "lookup", (original, [hostname, options]) => {
     const target = current();
-    if (!target || !isName(hostname)) return original();
+    if (!target || typeof hostname !== "string" || needsNoLookup(target, hostname)) return original();
     return lookUp(target, hostname, { family: (options as Options | undefined)?.family })
       .then((addresses) => addresses.map(({ address, family, ttl = 0 }) => ({ address, family, ttl })), dnsException);
   });
@@ -59,5 +59,5 @@ export function patchBun(patches: Patches, current: Current): void {
     return nameOf(target, address).then((name) => [name, String(port)], dnsException);
   });
   // It only warms a cache that an intercepted connection does not use.
-  patches.wrap(Bun.dns, "prefetch", (original) => current() ? undefined : original());
+  patches.wrap(Bun.dns, "prefetch", (original, [hostname]) => current() && isName(hostname) ? undefined : original());
 }

@@ -1,14 +1,12 @@
 import { errorCode } from "../runtime/sockets.ts";
-import { lookUp } from "./lookup.ts";
+import { type Address, lookUp } from "./lookup.ts";
 import type { Target } from "./target.ts";
 
-/** One look-up, and then each address in turn until one connects. Rejects with the last one's error. */
-export async function connectToFirst<T>(
-  target: Target,
-  hostname: string,
+/** Tries each address in turn until one connects. Rejects with the last one's error. */
+export async function firstThatConnects<T>(
+  addresses: readonly Address[],
   connect: (address: string) => Promise<T>,
 ): Promise<T> {
-  const addresses = await lookUp(target, hostname);
   for (const { address } of addresses.slice(0, -1)) {
     try {
       return await connect(address);
@@ -19,4 +17,13 @@ export async function connectToFirst<T>(
     }
   }
   return await connect(addresses.at(-1)!.address);
+}
+
+/** One look-up, and then each of its addresses. */
+export async function connectToFirst<T>(
+  target: Target,
+  hostname: string,
+  connect: (address: string) => Promise<T>,
+): Promise<T> {
+  return await firstThatConnects(await lookUp(target, hostname), connect);
 }

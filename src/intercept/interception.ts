@@ -4,61 +4,62 @@ import { shared } from "../runtime/shared.ts";
 import { isForSystem } from "../runtime/system_dns.ts";
 import { requireVersion } from "../runtime/versions.ts";
 import { patchBun } from "./bun_apis.ts";
-import { patchBunFetch } from "./bun_fetch.ts";
-import { patchDeno, patchDenoFetch } from "./deno_apis.ts";
+import { patchDeno } from "./deno_apis.ts";
 import { watchKeptSockets } from "./kept_sockets.ts";
 import { patchNodeLookup } from "./node_lookup.ts";
 import { Patches } from "./patches.ts";
-import { FetchProxy } from "./proxy/fetch_proxy.ts";
 import { patchResolvers } from "./resolvers.ts";
 import type { Current, Target } from "./target.ts";
-
-interface Installation {
-  readonly proxy: FetchProxy;
-  /** Drops all that would spare a later request its look-up. */
-  forget(): void;
-  remove(): Promise<void>;
-}
+import { BunRoute, patchBunFetch } from "./web/bun_fetch.ts";
+import { DenoRoute, patchDenoFetch } from "./web/deno_fetch.ts";
+import type { WebRoute } from "./web/fetch_proxy.ts";
 
 export interface Hold {
   /** For when the target's answers have changed: kept connections are not used again. */
-  forget(): void;
-  /** Takes effect at once, and resolves when the sockets that it needed are closed. It may be called twice. */
-  end(): Promise<void>;
+  forget(): Promise<void>;
+  /** Connections that are in use go on. It may be called twice. */
+  end(): void;
+}
+
+interface Held {
+  readonly target: Target;
+  /** Node's `fetch` needs none. */
+  readonly route: WebRoute | undefined;
+  end(): void;
+}
+
+interface Installation {
+  readonly patches: Patches;
+  /** Undefined until a target needs it. */
+  retireSockets?: () => void;
 }
 
 /** From oldest to newest. One set of patches serves them all, so the order in which they end does not matter. */
-const state = shared(
-  "interception",
-  () => ({ holds: [] as { target: Target }[], installed: undefined as Installation | undefined }),
-);
+const state = shared("holds", () => ({ holds: [] as Held[], installed: undefined as Installation | undefined }));
 
-const current: Current = () => isForSystem() ? undefined : state.holds.at(-1)?.target;
+function newest(): Held | undefined {
+  const held = isForSystem() ? undefined : state.holds.at(-1);
+  if (!held?.target.runHasEnded?.()) return held;
+  held.end();
+  return newest();
+}
 
-const currentForFetch: Current = () => current()?.leavesFetch ? undefined : current();
+const current: Current = () => newest()?.target;
 
 function install(): Installation {
-  const [patches, proxy] = [new Patches(), new FetchProxy(current)];
+  const patches = new Patches();
   try {
     patchNodeLookup(patches, current);
     patchResolvers(patches, current);
-    const forgetters = [watchKeptSockets(patches, current), () => proxy.forget()];
     if (RUNTIME === "bun") {
       patchBun(patches, current);
-      patchBunFetch(patches, currentForFetch, () => state.installed!.proxy);
+      patchBunFetch(patches, () => newest()?.route as BunRoute | undefined);
     }
     if (RUNTIME === "deno") {
       patchDeno(patches, current);
-      patchDenoFetch(patches, currentForFetch, () => state.installed!.proxy);
+      patchDenoFetch(patches, () => newest()?.route as DenoRoute | undefined);
     }
-    return {
-      proxy,
-      forget: () => forgetters.forEach((forget) => forget()),
-      remove() {
-        patches.undo();
-        return proxy.close();
-      },
-    };
+    return { patches };
   } catch (error) {
     patches.undo();
     throw error;
@@ -68,21 +69,38 @@ function install(): Installation {
 export function intercept(target: Target): Hold {
   // In older ones, `node:http` resolves in native code.
   requireVersion("Interception", { Bun: "1.4.0", Deno: "2.7.14" });
-  const hold = { target };
-  const isNewest = (): boolean => state.holds.at(-1) === hold;
-  state.installed?.forget();
-  state.installed ??= install();
-  state.holds.push(hold);
-  let ending: Promise<void> | undefined;
+  const route = RUNTIME === "bun" ? new BunRoute(target) : RUNTIME === "deno" ? new DenoRoute(target) : undefined;
+  let installed: Installation;
+  try {
+    installed = state.installed ??= install();
+  } catch (error) {
+    route?.close();
+    throw error;
+  }
+  installed.retireSockets?.();
+  if (!target.runHasEnded) installed.retireSockets ??= watchKeptSockets(installed.patches, current);
+  const held: Held = { target, route, end };
+  state.holds.push(held);
 
-  async function end(): Promise<void> {
-    if (isNewest()) state.installed!.forget();
-    state.holds.splice(state.holds.indexOf(hold), 1);
-    if (state.holds.length > 0) return;
-    const { installed } = state;
-    state.installed = undefined;
-    await installed!.remove();
+  function retireSockets(): void {
+    if (state.holds.at(-1) === held) installed.retireSockets?.();
   }
 
-  return { forget: () => isNewest() ? state.installed!.forget() : undefined, end: () => ending ??= end() };
+  function end(): void {
+    if (!state.holds.includes(held)) return;
+    retireSockets();
+    state.holds.splice(state.holds.indexOf(held), 1);
+    if (state.holds.length === 0) {
+      state.installed = undefined;
+      installed.patches.undo();
+    }
+    route?.close();
+  }
+
+  async function forget(): Promise<void> {
+    retireSockets();
+    if (state.holds.includes(held)) await route?.forget();
+  }
+
+  return { forget, end };
 }

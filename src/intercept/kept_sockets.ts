@@ -1,17 +1,23 @@
 /** The connections of `node:net` that HTTP clients keep alive, which would let a later request skip its look-up. */
 import type { Socket } from "node:net";
 import { builtin } from "../runtime/builtin.ts";
-import { hiddenMember, type Patches } from "./patches.ts";
+import { needsNoLookup } from "./lookup.ts";
+import { attempt, hiddenMember, type Patches } from "./patches.ts";
 import type { Current } from "./target.ts";
+
+/** After an upgrade, as to a WebSocket, the member is still there and holds null. */
+function undiciClientOf(socket: Socket): object | undefined {
+  return hiddenMember(socket, "client") as object | null ?? undefined;
+}
 
 /** Whether it belongs to the pool of an `http.Agent` or of undici. Any other is its owner's to close. */
 function isPooled(socket: Socket): boolean {
-  return socket.listenerCount("agentRemove") > 0 || hiddenMember(socket, "client") !== undefined;
+  return socket.listenerCount("agentRemove") > 0 || undiciClientOf(socket) !== undefined;
 }
 
 /** undici unrefs a socket only a turn after its last response, by when it may have been given the next request. */
 function isIdleInUndici(socket: Socket): boolean {
-  const client = hiddenMember(socket, "client") as object | undefined;
+  const client = undiciClientOf(socket);
   const running = client && hiddenMember(client, "running index");
   return running !== undefined && running === hiddenMember(client!, "pending index");
 }
@@ -39,7 +45,10 @@ class Watched {
   /** Closes it now if it is idle, and otherwise when it next is. */
   retire(): void {
     this.#isStale = true;
-    if ((this.#isIdle && isPooled(this.#socket)) || isIdleInUndici(this.#socket)) this.#socket.destroy();
+    const socket = this.#socket;
+    attempt(() => {
+      if ((this.#isIdle && isPooled(socket)) || isIdleInUndici(socket)) socket.destroy();
+    });
   }
 }
 
@@ -47,8 +56,10 @@ class Watched {
 export function watchKeptSockets(patches: Patches, current: Current): () => void {
   const open = new Set<Watched>();
   patches.wrap<Socket>(builtin("node:net").Socket.prototype, "connect", (original, _args, socket) => {
-    if (current()) {
-      socket.once("lookup", () => {
+    const target = current();
+    if (target && !target.runHasEnded) {
+      socket.once("lookup", (_error, _address, _family, host) => {
+        if (typeof host === "string" && needsNoLookup(target, host)) return;
         const watched = new Watched(socket);
         open.add(watched);
         socket.once("close", () => open.delete(watched));
@@ -60,6 +71,5 @@ export function watchKeptSockets(patches: Patches, current: Current): () => void
     for (const watched of open) watched.retire();
     open.clear();
   };
-  patches.onUndo(retire);
   return retire;
 }

@@ -128,7 +128,7 @@ function familyOf({ family }: LookupOptions): 0 | 4 | 6 {
 
 /** Whether a connection to this host needs nothing of the target. */
 export function needsNoLookup(target: Target, host: string): boolean {
-  return !isName(host) || (/^localhost\.?$/i.test(host) && !target.changesLocalhost());
+  return !isName(host) || (/^localhost$/i.test(host) && !target.changesLocalhost());
 }
 
 async function fromSystem(hostname: string, options: LookupOptions): Promise<Address[]> {
@@ -138,7 +138,7 @@ async function fromSystem(hostname: string, options: LookupOptions): Promise<Add
 async function addressesOf(target: Target, hostname: string, options: Options): Promise<Address[]> {
   const family = familyOf(options);
   const asGiven = { family, hints: options.hints };
-  if (needsNoLookup(target, hostname)) {
+  if (/^localhost\.?$/i.test(hostname) && !target.changesLocalhost()) {
     return await fromSystem("localhost", asGiven).catch(() =>
       LOOPBACK.filter((own) => own.family === (family || own.family))
     );

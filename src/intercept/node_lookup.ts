@@ -1,10 +1,9 @@
 /** `lookup` and `lookupService` of `node:dns`, through which `node:net` and all that is built on it find a host. */
 import type { LookupOptions } from "node:dns";
-import process from "node:process";
 import { builtin } from "../runtime/builtin.ts";
 import { RUNTIME } from "../runtime/detect.ts";
 import { systemService } from "../runtime/system_dns.ts";
-import { isName, lookUp, type LookupError, nameOf } from "./lookup.ts";
+import { isName, lookUp, type LookupError, nameOf, needsNoLookup } from "./lookup.ts";
 import { callBack, lookupAt, lookupPromise } from "./lookup_function.ts";
 import type { Patches } from "./patches.ts";
 import type { Current, Target } from "./target.ts";
@@ -38,10 +37,17 @@ async function serviceAt(
 
 /** Beneath the module, so it also catches a function that was copied or promisified earlier. Bun has none. */
 function binding(): object | undefined {
+  // Jest gives a test a copy of `process`, and the warning of --pending-deprecation goes by the real one.
+  const real = builtin("node:process") as unknown as { binding(name: string): object; noDeprecation?: boolean };
+  const before = Object.getOwnPropertyDescriptor(real, "noDeprecation");
   try {
-    return (process as unknown as { binding(name: string): object }).binding("cares_wrap");
+    if (!real.noDeprecation) real.noDeprecation = true;
+    return real.binding("cares_wrap");
   } catch {
     return undefined;
+  } finally {
+    if (before) Object.defineProperty(real, "noDeprecation", before);
+    else delete real.noDeprecation;
   }
 }
 
@@ -59,7 +65,7 @@ function patchBinding(patches: Patches, cares: object, current: Current): void {
       current(),
       args as [Request, string, number, number, number],
     ];
-    if (!target) return original();
+    if (!target || needsNoLookup(target, hostname)) return original();
     const found = lookUp(target, hostname, { family, hints, order: ORDERS[order] });
     return complete(request, found.then((addresses) => [addresses.map(({ address }) => address)]));
   });
@@ -71,11 +77,11 @@ function patchBinding(patches: Patches, cares: object, current: Current): void {
 }
 
 /** A call with bad arguments is passed on, for the runtime to refuse in its own way. */
-function isLookup([hostname, given]: unknown[]): boolean {
+function isLookup(target: Target, [hostname, given]: unknown[]): boolean {
   const options = typeof given === "object" ? given : { family: typeof given === "function" ? 0 : given };
   const { family, hints, order } = (options ?? {}) as LookupOptions;
   const { ADDRCONFIG, ALL, V4MAPPED } = builtin("node:dns");
-  return isName(hostname) && /^(0|(IPv)?[46])$/.test(String(family ?? 0)) &&
+  return isName(hostname) && !needsNoLookup(target, hostname) && /^(0|(IPv)?[46])$/.test(String(family ?? 0)) &&
     ((hints ?? 0) & ~(ADDRCONFIG | ALL | V4MAPPED)) === 0 && Object.values(ORDERS).includes(order ?? "verbatim");
 }
 
@@ -88,7 +94,7 @@ function patchCallbacks(patches: Patches, current: Current): void {
   const dns = builtin("node:dns");
   patches.wrap(dns, "lookup", (original, args) => {
     const target = current();
-    if (!target || !isLookup(args) || typeof args.at(-1) !== "function") return original();
+    if (!target || !isLookup(target, args) || typeof args.at(-1) !== "function") return original();
     return Reflect.apply(lookupAt(target), undefined, args);
   });
   patches.wrap(dns, "lookupService", (original, args) => {
@@ -102,7 +108,7 @@ function patchPromises(patches: Patches, current: Current): void {
   const { promises } = builtin("node:dns");
   patches.wrap(promises, "lookup", (original, args) => {
     const target = current();
-    return target && isLookup(args) ? lookupPromise(target, args[0] as string, args[1]) : original();
+    return target && isLookup(target, args) ? lookupPromise(target, args[0] as string, args[1]) : original();
   });
   patches.wrap(promises, "lookupService", (original, args) => {
     const target = current();

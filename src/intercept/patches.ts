@@ -6,6 +6,13 @@ export type Replacement<Self = unknown> = (original: Original, args: unknown[], 
 
 type Method = (...args: unknown[]) => unknown;
 
+/** For tidying up among objects that are not ours, where a failure must not keep the rest from being done. */
+export function attempt(work: () => void): void {
+  try {
+    work();
+  } catch { /* It stays as it is. */ }
+}
+
 export class Patches {
   readonly #undos: (() => void)[] = [];
 
@@ -31,7 +38,7 @@ export class Patches {
       else delete members[key];
     };
     const call = (original: Original, args: unknown[], self: unknown): unknown => {
-      if (isOver) remove();
+      if (isOver) attempt(remove);
       return replacement(original, args, self as Self);
     };
     const outer: Method = new Proxy(inner, {
@@ -51,8 +58,9 @@ export class Patches {
     });
   }
 
+  /** A patch that cannot be taken off, because its owner has been frozen, passes every call on. */
   undo(): void {
-    for (const undo of this.#undos.splice(0).reverse()) undo();
+    for (const undo of this.#undos.splice(0).reverse()) attempt(undo);
   }
 }
 

@@ -5,10 +5,13 @@ export interface Target {
   readonly endpoint: Endpoint;
   /** Whether a rule is written for `localhost` or a name below it. If none is, `localhost` stays the system's. */
   changesLocalhost(): boolean;
-  /** Leaves Bun's and Deno's `fetch` to the proxy variables. */
-  readonly leavesFetch?: boolean;
   /** Aborts when the server has gone, so that no look-up waits for it. */
   readonly signal: AbortSignal;
+  /**
+   * Set for the server of `matchd run`, and says whether that has ended. Such a server is not told to forget, and the
+   * user's own proxy carries its names too.
+   */
+  readonly runHasEnded?: () => boolean;
 }
 
 /**

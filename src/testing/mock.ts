@@ -75,7 +75,10 @@ async function startMock(options: MockOptions): Promise<MockDns> {
         return intercept(target);
       });
       holds.add(hold);
-      const close = (): Promise<void> => hold.end().finally(() => holds.delete(hold));
+      const close = (): Promise<void> => {
+        holds.delete(hold);
+        return Promise.resolve(hold.end());
+      };
       return { close, [Symbol.dispose]: () => void close(), [Symbol.asyncDispose]: close };
     },
     resolver(resolverOptions) {
@@ -121,7 +124,8 @@ async function startMock(options: MockOptions): Promise<MockDns> {
     async close() {
       running.delete(mock);
       closing.abort();
-      await Promise.all([...[...holds].map((hold) => hold.end()), controls.close()]);
+      for (const hold of holds) hold.end();
+      await controls.close();
     },
     [Symbol.asyncDispose]: () => mock.close(),
   };

@@ -13,6 +13,7 @@ import { DNSMOCK_FLAGS, REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.t
 import { selfArguments } from "../daemon/launch.ts";
 import { complain, say } from "../output.ts";
 import { CANNOT_RUN, endAs, type Ending, runChild } from "../run/child.ts";
+import { inheritedDescriptors } from "../run/descriptors.ts";
 import { type PrivateServer, startPrivateServer } from "../run/private_server.ts";
 import { Scratch } from "../run/scratch.ts";
 import { START_FLAGS } from "../start_flags.ts";
@@ -55,7 +56,7 @@ async function planOf(
   return inSharedNetwork(invocation.operands, {
     target: { endpoint, changesLocalhost: server.changesLocalhost, signal: new AbortController().signal },
     environment,
-    scratch,
+    preload: scratch,
     async isOurs(host) {
       if (!isName(host)) return false;
       if (await controls.claims(parseName(host).toLowerCase())) return true;
@@ -72,8 +73,9 @@ async function supervise(
   plan: LaunchPlan,
   server: PrivateServer,
   scratch: Scratch,
+  descriptors: readonly number[],
 ): Promise<Ending> {
-  const ending = await runChild(plan, (pid) => scratch.watch(pid));
+  const ending = await runChild(plan, descriptors, (pid) => scratch.watch(pid));
   if (ending.signal) return ending;
   const failure = plan.failure();
   if (failure) throw new Error(failure);
@@ -115,14 +117,14 @@ export const run: Command = {
   async run(invocation) {
     const doors = process.env[INSIDE_VARIABLE];
     if (doors) return await beInside(doors);
-    const ports = exposedPorts(invocation);
+    const [ports, descriptors] = [exposedPorts(invocation), inheritedDescriptors()];
     const server = await startPrivateServer(invocation);
     let [scratch, plan]: [Scratch?, LaunchPlan?] = [];
     let ending: Ending;
     try {
-      scratch = new Scratch();
+      scratch = new Scratch(invocation.flags.has("isolate") ? "folder" : "preload");
       plan = await planOf(invocation, ports, server, scratch.path);
-      ending = await supervise(invocation, plan, server, scratch);
+      ending = await supervise(invocation, plan, server, scratch, descriptors);
     } finally {
       await plan?.close();
       await scratch?.remove();

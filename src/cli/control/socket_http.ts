@@ -5,7 +5,7 @@
 import type { Socket } from "node:net";
 import { refusal } from "../../admin/responses.ts";
 import { concat } from "../../dns/bytes.ts";
-import { RequestStream } from "../../intercept/proxy/request_stream.ts";
+import { requestStream } from "../../intercept/proxy/message_stream.ts";
 import type { Api } from "../../server/controls.ts";
 
 function malformed(): Response {
@@ -27,7 +27,7 @@ function requestOf(head: string, body: Uint8Array<ArrayBuffer>): Request | Respo
 /** The request, or the response that refuses it. */
 function receive(socket: Socket, { maxBody, tooLarge }: Api): Promise<Request | Response> {
   return new Promise((resolve) => {
-    const stream = new RequestStream();
+    const stream = requestStream();
     const body: Uint8Array[] = [];
     let [head, missing] = ["", 0];
     const finish = (result: Request | Response): void => {

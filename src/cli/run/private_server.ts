@@ -9,7 +9,7 @@ import { LiveRules } from "../daemon/live_rules.ts";
 import { Log } from "../daemon/log.ts";
 import { STDERR } from "../output.ts";
 import { describeRegistry } from "../rules_source.ts";
-import { openLateApi } from "./late_api.ts";
+import { openPrivateApi } from "./private_api.ts";
 import { machineHosts, nearestProjectFile } from "./project_rules.ts";
 
 const ANY_PORT: Endpoint = { protocol: undefined, ip: "127.0.0.1", port: 0 };
@@ -54,7 +54,7 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
       if (verbose) log.query(event);
     },
   });
-  const api = await openLateApi(ANY_PORT.ip, controls, () => rules.status);
+  const api = await openPrivateApi(ANY_PORT.ip, controls, () => rules.status);
   if (verbose) log.note("info", `The rules are from ${describeRegistry(configuration)}`);
   rules.follow(controls, log, () => {
     if (verbose && rules.lastError === undefined) log.note("info", "Reloaded");

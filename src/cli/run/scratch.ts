@@ -1,27 +1,37 @@
-/** A temporary folder and a command that both go with this process, even when it is killed. */
+/** What a run leaves on disk, and its command: both go with this process, even when it is killed. */
 import { spawn } from "node:child_process";
-import { chmodSync, mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, truncateSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
+import { createPreloadFile } from "../../intercept/command/preload_file.ts";
+import { attempt } from "../../intercept/patches.ts";
 
-/** Reads the command's pid, and "done" at an orderly end. If its input closes before that, matchd has been killed. */
-const JANITOR = 'read -r pid; read -r done || { [ -z "$pid" ] || kill "$pid"; rm -rf "$0"; }';
 /** Leaves room for a name within the limit on the path of a Unix socket, which is about 100 bytes. */
 const LONGEST_PARENT = 60;
 
+function createFolder(): string {
+  return mkdtempSync(join(/\s/.test(tmpdir()) || tmpdir().length > LONGEST_PARENT ? "/tmp" : tmpdir(), "matchd-run-"));
+}
+
+/** How each kind is made, and how this process and a shell clear it away. */
+const KINDS = {
+  folder: { create: createFolder, clear: (path: string) => rmSync(path, { recursive: true }), inShell: 'rm -rf "$0"' },
+  preload: { create: createPreloadFile, clear: (path: string) => truncateSync(path), inShell: ': > "$0"' },
+};
+
 export class Scratch {
   readonly path: string;
+  readonly #clear: (path: string) => void;
   readonly #janitor: NodeJS.WritableStream | undefined;
 
-  constructor() {
-    const isWindows = process.platform === "win32";
-    const isAwkward = !isWindows && (/\s/.test(tmpdir()) || tmpdir().length > LONGEST_PARENT);
-    this.path = mkdtempSync(join(isAwkward ? "/tmp" : tmpdir(), "matchd-run-"));
-    // A child that changes its user must still be able to read the preload.
-    chmodSync(this.path, 0o755);
-    if (isWindows) return;
-    const janitor = spawn("/bin/sh", ["-c", JANITOR, this.path], {
+  constructor(kind: keyof typeof KINDS) {
+    const { create, clear, inShell } = KINDS[kind];
+    [this.path, this.#clear] = [create(), clear];
+    if (process.platform === "win32") return;
+    // It reads the command's pid, and "done" at an orderly end. If its input closes before that, matchd has been killed.
+    const script = `read -r pid; read -r done || { [ -z "$pid" ] || kill "$pid"; ${inShell}; }`;
+    const janitor = spawn("/bin/sh", ["-c", script, this.path], {
       detached: true,
       stdio: ["pipe", "ignore", "ignore"],
       env: { PATH: `${process.env.PATH}:/usr/bin:/bin` },
@@ -35,7 +45,7 @@ export class Scratch {
 
   /** Resolves once the janitor has been told, so that it never signals a pid that has been given to another. */
   async remove(): Promise<void> {
-    rmSync(this.path, { recursive: true, force: true });
+    attempt(() => this.#clear(this.path));
     if (this.#janitor) {
       await new Promise<void>((resolve) => this.#janitor!.on("error", resolve).end("\ndone\n", resolve));
     }

@@ -2,42 +2,52 @@
 import { readFileSync } from "node:fs";
 import { connect, isIP, type Socket } from "node:net";
 import process from "node:process";
+import { parsePeer, printIp } from "../../dns/address.ts";
 import { builtin } from "../../runtime/builtin.ts";
-import { connectByName } from "../proxy/connect.ts";
-import { requirePassword, type Route } from "../proxy/gateway.ts";
+import { systemAddresses } from "../../runtime/system_dns.ts";
+import { firstThatConnects } from "../first_address.ts";
+import { type Address, lookUp } from "../lookup.ts";
+import { attempt } from "../patches.ts";
+import { connectByName, RELAYING } from "../proxy/connect.ts";
+import { type Link, type Opened, requirePassword, type Wish } from "../proxy/gateway.ts";
 import { ProxyServer } from "../proxy/proxy_server.ts";
 import type { Target } from "../target.ts";
-import type { OuterProxies, OuterProxy } from "./outer_proxy.ts";
-
-/** Columns of /proc/net/tcp. A socket that has been closed has no inode, and is listed as root's. */
-const COLUMN = { local: 1, remote: 2, uid: 7, inode: 9 } as const;
-
-/** Whether the other end of a loopback connection is this user's. Only Linux tells. Chromium can give no password. */
-function isOwnClient({ remoteAddress, remotePort, localPort }: Socket): boolean {
-  const [from, to] = [remotePort, localPort].map((port) =>
-    `0100007F:${port?.toString(16).toUpperCase().padStart(4, "0")}`
-  );
-  try {
-    const rows = readFileSync("/proc/net/tcp", "latin1").split("\n").map((row) => row.trim().split(/\s+/));
-    const row = rows.find((cells) =>
-      cells[COLUMN.local] === from && cells[COLUMN.remote] === to && cells[COLUMN.inode] !== "0"
-    );
-    return remoteAddress === "127.0.0.1" && row !== undefined && Number(row[COLUMN.uid]) === process.getuid?.();
-  } catch {
-    return false;
-  }
-}
-
-function connectTo({ host, port, isSecure }: OuterProxy): Socket {
-  const options = { host, port, noDelay: true, allowHalfOpen: true };
-  return isSecure
-    ? builtin("node:tls").connect({ ...options, servername: isIP(host) ? undefined : host })
-    : connect(options);
-}
+import type { OuterProxies } from "./outer_proxy.ts";
+import { FOR_STRANGERS, Peers } from "./peer.ts";
 
 export interface CommandProxy {
   readonly url: string;
+  readonly port: number;
   close(): Promise<void>;
+}
+
+let trusted: string[] | undefined;
+
+/** What the client might have trusted, had it made the handshake itself: the runtime's roots, the system's, and the user's. */
+function trustedCertificates(): string[] {
+  if (trusted) return trusted;
+  const tls = builtin("node:tls");
+  const found = trusted = [...tls.rootCertificates];
+  attempt(() => found.push(...tls.getCACertificates("system")));
+  const { NODE_EXTRA_CA_CERTS, SSL_CERT_FILE = "/etc/ssl/certs/ca-certificates.crt" } = process.env;
+  for (const file of [NODE_EXTRA_CA_CERTS, SSL_CERT_FILE]) attempt(() => found.push(readFileSync(file!, "utf8")));
+  return found;
+}
+
+function secured(socket: Socket, host: string, opened: Opened): Promise<Socket> {
+  const servername = isIP(host) ? undefined : host.replace(/\.$/, "");
+  const options = { socket, host, servername, ca: trustedCertificates(), rejectUnauthorized: true };
+  return opened(builtin("node:tls").connect(options), "secureConnect");
+}
+
+/** A connection to 127.0.0.1, by whatever spelling, must show that it is not this user's own. */
+function connectForStranger(addresses: readonly Address[], port: number, opened: Opened): Promise<Socket> {
+  return firstThatConnects(addresses, (host) => {
+    const isOurLoopback = ["127.0.0.1", "0.0.0.0"].includes(printIp(parsePeer(host) ?? []));
+    return opened(
+      connect({ ...RELAYING, port, ...isOurLoopback ? { host: "127.0.0.1", localAddress: FOR_STRANGERS } : { host } }),
+    );
+  });
 }
 
 /** `isOurs` says whether the target is to be asked for a host, where the outer proxy could carry it. */
@@ -48,16 +58,30 @@ export function startCommandProxy(
 ): CommandProxy {
   // To load `crypto` would slow every other run.
   const password = outer.hasCredentials ? crypto.randomUUID() : "";
-  const route: Route = async (wish, opened) => {
-    const proxy = outer.carrying(wish);
-    if (!proxy || await isOurs(wish.host)) return { socket: await opened(connectByName(target, wish.host, wish.port)) };
+
+  async function route(wish: Wish, opened: Opened): Promise<Link> {
+    const [proxy, user] = [outer.carrying(wish), peers.userOf(wish.client)];
+    const isStranger = peers.canTell && !user;
+    if (!proxy || await isOurs(wish.host)) {
+      const socket = isStranger
+        ? await connectForStranger(await lookUp(target, wish.host), wish.port, opened)
+        : await opened(connectByName(target, wish.host, wish.port));
+      return { socket: wish.kind === "https" ? await secured(socket, wish.host, opened) : socket };
+    }
     // Any user of the machine can connect here, and none but this one may travel under the outer proxy's credentials.
-    if (proxy.headers && !isOwnClient(wish.client)) requirePassword(wish, password);
-    return { socket: await opened(connectTo(proxy)), proxyHeaders: proxy.headers };
-  };
+    // Chromium can give no password.
+    if (proxy.headers && user !== "own") requirePassword(wish, password);
+    const socket = isStranger
+      ? await connectForStranger(await systemAddresses(proxy.host, {}), proxy.port, opened)
+      : await opened(connect({ ...RELAYING, host: proxy.host, port: proxy.port }));
+    return { socket: proxy.isSecure ? await secured(socket, proxy.host, opened) : socket, proxyHeaders: proxy.headers };
+  }
+
   const server = new ProxyServer(route);
+  const peers = new Peers(server.port);
   return {
     url: `http://${outer.hasCredentials ? `matchd:${password}@` : ""}127.0.0.1:${server.port}`,
+    port: server.port,
     close: () => server.close(),
   };
 }

@@ -1,9 +1,8 @@
 /** The proxy that the environment named before matchd put its own there. */
 import { Buffer } from "node:buffer";
-import { inNetworks, isLoopback, parseNetwork } from "../../dns/address.ts";
+import { isLoopback } from "../../dns/address.ts";
 import type { Wish } from "../proxy/gateway.ts";
-
-export type Environment = Readonly<Record<string, string | undefined>>;
+import { type Environment, inBothCases, isExcepted, variable } from "../proxy_variables.ts";
 
 export interface OuterProxy {
   readonly host: string;
@@ -11,10 +10,6 @@ export interface OuterProxy {
   readonly isSecure: boolean;
   /** Its `Proxy-Authorization` line, or nothing. */
   readonly headers: string;
-}
-
-function variable(environment: Environment, name: string): string | undefined {
-  return environment[name] || environment[name.toUpperCase()] || undefined;
 }
 
 function decoded(text: string): string {
@@ -39,19 +34,10 @@ function parseProxy(text: string): OuterProxy | undefined {
   };
 }
 
-/** One item of `no_proxy`, as curl and Go read it: a domain with all below it, an address or a network, perhaps with a port. */
-function excepts(item: string, { host, port }: Wish): boolean {
-  const [, name, only] = /^\[(.*)\](?::(\d+))?$/.exec(item) ?? /^([^:]*):(\d+)$/.exec(item) ?? [, item];
-  if (only !== undefined && Number(only) !== port) return false;
-  const network = parseNetwork(name!);
-  if (network) return inNetworks([network], host);
-  return name === "*" || `.${host.toLowerCase()}`.endsWith(`.${name!.toLowerCase().replace(/^\*?\./, "")}`);
-}
-
 export class OuterProxies {
   readonly #plain: OuterProxy | undefined;
   readonly #tunnels: OuterProxy | undefined;
-  readonly #exceptions: readonly string[];
+  readonly #exceptions: string;
 
   /** `warn` is told of a proxy that cannot be used. It is never shown the value, which may hold a password. */
   constructor(environment: Environment, warn: (message: string) => void) {
@@ -64,11 +50,12 @@ export class OuterProxies {
       }
       return proxy;
     });
-    this.#exceptions = variable(environment, "no_proxy")?.split(/[\s,]+/).filter(Boolean) ?? [];
+    this.#exceptions = `localhost,${variable(environment, "no_proxy") ?? ""}`;
   }
 
-  get isAny(): boolean {
-    return this.#plain !== undefined || this.#tunnels !== undefined;
+  /** The names of the variables that would lead to one. */
+  get variables(): string[] {
+    return inBothCases(...this.#plain ? ["http_proxy"] : [], ...this.#tunnels ? ["https_proxy"] : []);
   }
 
   get hasCredentials(): boolean {
@@ -76,9 +63,8 @@ export class OuterProxies {
   }
 
   /** The one that would have carried this connection. */
-  carrying(wish: Wish): OuterProxy | undefined {
-    const isDirect = wish.host === "localhost" || isLoopback(wish.host) ||
-      this.#exceptions.some((item) => excepts(item, wish));
-    return isDirect ? undefined : wish.isTunnel ? this.#tunnels : this.#plain;
+  carrying({ host, port, kind }: Wish): OuterProxy | undefined {
+    if (isLoopback(host) || isExcepted(this.#exceptions, host, port)) return undefined;
+    return kind === "http" ? this.#plain : this.#tunnels;
   }
 }

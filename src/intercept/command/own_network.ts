@@ -10,7 +10,7 @@ import { shellWord } from "../../text/shell_word.ts";
 import { writeCovers } from "./covers.ts";
 import { type Doors, openDoors } from "./doors.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
-import type { Environment } from "./outer_proxy.ts";
+import type { Environment } from "../proxy_variables.ts";
 
 /** Holds the `Doors` as JSON, in the process that serves them inside. */
 export const INSIDE_VARIABLE = "MATCHD_INSIDE";

@@ -1,6 +1,6 @@
 /** The program that `matchd run` has Node, Bun and Deno load first. */
-import { intercept } from "../interception.ts";
-import { mayPreload, type PreloadSettings, targetOf } from "./preload.ts";
+import { preload } from "../child/preload.ts";
+import { type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
 
-const settings = (globalThis as Record<symbol, PreloadSettings | undefined>)[Symbol.for("matchd.preload")];
-if (settings && mayPreload()) intercept(targetOf(settings));
+const settings = (globalThis as Record<symbol, PreloadSettings | undefined>)[Symbol.for(SETTINGS_KEY)];
+if (settings) preload(settings);

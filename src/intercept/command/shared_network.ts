@@ -1,48 +1,69 @@
 /** A command that keeps the machine's network, and reaches the rules through a proxy and a preload. */
 import { writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { RUN_PROXIES } from "../child/run_proxy.ts";
+import { type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
+import { type Environment, EVERY_IPV4, EXCEPTIONS } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
 import { startCommandProxy } from "./command_proxy.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
-import { type Environment, OuterProxies } from "./outer_proxy.ts";
-import type { PreloadSettings } from "./preload.ts";
+import { OuterProxies } from "./outer_proxy.ts";
 import { preloadProgram } from "./preload_program.ts";
 
 export interface SharedNetwork {
   readonly target: Target;
   readonly environment: Environment;
-  /** A folder that lasts as long as the command. */
-  readonly scratch: string;
+  /** An empty file, which the caller empties again when the command has ended. */
+  readonly preload: string;
   isOurs(host: string): Promise<boolean>;
   warn(message: string): void;
 }
 
+/** Java ignores the proxy variables. Its default exceptions are `localhost` and the loopback addresses. */
+function javaOptions(port: number, changesLocalhost: boolean, { JAVA_TOOL_OPTIONS = "" }: Environment): string {
+  // Those of a run around this one give way, and a proxy of the user's own does not.
+  const own = JAVA_TOOL_OPTIONS.replace(/-Dmatchd=begin .*? -Dmatchd=end ?/, "");
+  const ours = ["http", "https"].filter((scheme) => !own.includes(`-D${scheme}.proxyHost=`)).flatMap((scheme) => [
+    `-D${scheme}.proxyHost=127.0.0.1`,
+    `-D${scheme}.proxyPort=${port}`,
+  ]);
+  if (ours.length === 0) return own;
+  if (changesLocalhost) ours.push("-Dhttp.nonProxyHosts=");
+  return ["-Dmatchd=begin", ...ours, "-Dmatchd=end", own].join(" ").trim();
+}
+
 export function inSharedNetwork(command: readonly string[], options: SharedNetwork): LaunchPlan {
-  const { target, environment, scratch, isOurs, warn } = options;
+  const { target, environment, preload, isOurs, warn } = options;
   const outer = new OuterProxies(environment, warn);
+  const proxy = startCommandProxy(target, outer, isOurs);
+  const changesLocalhost = target.changesLocalhost();
+  // An address needs no look-up, so only an outer proxy is a reason to send it through ours.
+  const direct = [
+    ...changesLocalhost ? [] : ["localhost"],
+    "127.0.0.1,::1,0.0.0.0",
+    outer.variables.length > 0 ? "127.0.0.0/8" : EVERY_IPV4,
+  ].join();
+  const exceptions = Object.fromEntries(EXCEPTIONS.map((name) => [name, environment[name]]));
   const settings: PreloadSettings = {
     endpoint: target.endpoint,
-    changesLocalhost: target.changesLocalhost(),
-    // Only the command's proxy knows the way to the outer one.
-    leavesFetch: outer.isAny,
+    changesLocalhost,
+    file: preload,
+    proxy: { port: proxy.port, direct, standsIn: outer.variables, exceptions },
   };
-  const preload = join(scratch, "preload.cjs");
   writeFileSync(
     preload,
-    `globalThis[Symbol.for("matchd.preload")] = ${JSON.stringify(settings)};\n${preloadProgram()}`,
+    `globalThis[Symbol.for("${SETTINGS_KEY}")] = ${JSON.stringify(settings)};\n${preloadProgram()}`,
   );
-  const proxy = startCommandProxy(target, outer, isOurs);
-  const direct = `${settings.changesLocalhost ? "" : "localhost,"}127.0.0.1,::1`;
-  const variables = Object.entries({ http_proxy: proxy.url, https_proxy: proxy.url, no_proxy: direct });
   const before = (option: string, name: string): string => [option, environment[name]].filter(Boolean).join(" ");
   return {
     command,
     environment: {
       ...withoutProxies(environment),
-      ...Object.fromEntries(variables.flatMap(([name, value]) => [[name, value], [name.toUpperCase(), value]])),
+      ...Object.fromEntries([...RUN_PROXIES, "MATCHD_PROXY"].map((name) => [name, proxy.url])),
+      ...Object.fromEntries(EXCEPTIONS.map((name) => [name, direct])),
       NODE_OPTIONS: before(`--require ${JSON.stringify(preload)}`, "NODE_OPTIONS"),
-      // Bun cannot quote a path there.
-      .../\s/.test(preload) ? {} : { BUN_OPTIONS: before(`--preload=${preload}`, "BUN_OPTIONS") },
+      // Bun takes no quotes there.
+      BUN_OPTIONS: before(`--preload=${preload.replace(/[\s\\'"]/g, "\\$&")}`, "BUN_OPTIONS"),
+      JAVA_TOOL_OPTIONS: javaOptions(proxy.port, changesLocalhost, environment),
     },
     failure: () => undefined,
     close: proxy.close,

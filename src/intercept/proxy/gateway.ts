@@ -7,8 +7,8 @@ import { errorCode } from "../../runtime/sockets.ts";
 export interface Wish {
   readonly host: string;
   readonly port: number;
-  /** False for a plain HTTP request. */
-  readonly isTunnel: boolean;
+  /** A tunnel, or the scheme of a request that the proxy is to pass on. */
+  readonly kind: "tunnel" | "http" | "https";
   readonly client: Socket;
   readonly password: string | undefined;
 }
@@ -19,8 +19,10 @@ export interface Link {
   readonly proxyHeaders?: string;
 }
 
-/** What makes one proxy differ from another. It hands its new socket to `opened`, which resolves on connection. */
-export type Route = (wish: Wish, opened: (socket: Socket) => Promise<Socket>) => Promise<Link>;
+/** What makes one proxy differ from another. It hands its new socket to `opened`, which resolves at `event`. */
+export type Route = (wish: Wish, opened: Opened) => Promise<Link>;
+
+export type Opened = (socket: Socket, event?: "connect" | "secureConnect") => Promise<Socket>;
 
 export type Gateway = (wish: Wish) => Promise<Link>;
 

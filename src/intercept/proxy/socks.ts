@@ -2,7 +2,7 @@
 import type { Socket } from "node:net";
 import { printIp } from "../../dns/address.ts";
 import { concat, readU16 } from "../../dns/bytes.ts";
-import { failureCode, type Gateway, NOT_ADMITTED, splice } from "./gateway.ts";
+import { failureCode, type Gateway, NOT_ADMITTED, splice, type Wish } from "./gateway.ts";
 
 export const SOCKS_VERSION = 5;
 const METHOD = { PASSWORD: 2, NONE_ACCEPTABLE: 0xff } as const;
@@ -51,7 +51,7 @@ export async function serveSocks(client: Socket, first: Uint8Array, gateway: Gat
   const port = readU16(await take(2), 0);
   if (command !== CONNECT) return refuse(reply(REPLY.NOT_SUPPORTED));
   try {
-    const wish = { host, port, isTunnel: true, client, password: String.fromCharCode(...password) };
+    const wish: Wish = { host, port, kind: "tunnel", client, password: String.fromCharCode(...password) };
     const { socket: server, proxyHeaders } = await gateway(wish);
     if (proxyHeaders !== undefined) {
       server.destroy();

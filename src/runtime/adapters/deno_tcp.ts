@@ -1,6 +1,7 @@
 /** Accepts connections with `Deno.listen`. */
 import { later } from "../clock.ts";
 import { type Accept, BACKLOG, type Listener, type ListenTcp, type Stream, type StreamEvents } from "../sockets.ts";
+import { holdInstead } from "./deno_hold.ts";
 
 interface DenoConnection {
   readonly remoteAddr: { readonly hostname: string; readonly port: number };
@@ -14,6 +15,7 @@ interface DenoConnection {
 export type DenoListen = (options: { hostname: string; port: number; tcpBacklog: number }) => {
   readonly addr: { readonly port: number };
   accept(): Promise<DenoConnection>;
+  unref(): void;
   close(): void;
 };
 
@@ -87,6 +89,7 @@ class DenoStream implements Stream {
 
 function open(listen: DenoListen, ip: string, port: number, accept: Accept): Listener {
   const listener = listen({ hostname: ip, port, tcpBacklog: BACKLOG });
+  const hold = holdInstead(listener);
   const streams = new Set<DenoStream>();
   let isClosed = false;
 
@@ -108,6 +111,7 @@ function open(listen: DenoListen, ip: string, port: number, accept: Accept): Lis
     async close() {
       if (!isClosed) listener.close();
       isClosed = true;
+      hold.cancel();
       await accepting;
       for (const stream of streams) stream.destroy();
       await Promise.all([...streams].map(({ closed }) => closed));

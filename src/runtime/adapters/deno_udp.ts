@@ -1,6 +1,7 @@
 /** UDP on `Deno.listenDatagram`, which exists only under `--unstable-net`. */
 import type { Udp, UdpOptions, UdpSocket } from "../sockets.ts";
 import { inBatches } from "./batches.ts";
+import { holdInstead } from "./deno_hold.ts";
 
 interface Address {
   readonly transport: "udp";
@@ -12,6 +13,7 @@ export type ListenDatagram = (address: Address) => {
   readonly addr: Address;
   receive(buffer: Uint8Array): Promise<[Uint8Array, Address]>;
   send(bytes: Uint8Array, to: Address): Promise<number>;
+  unref(): void;
   close(): void;
 };
 
@@ -25,6 +27,7 @@ const MAX_SPARE_BUFFERS = 64;
 
 function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable }: UdpOptions): UdpSocket {
   const socket = listen({ transport: "udp", hostname: ip, port });
+  const hold = peer ? undefined : holdInstead(socket);
   let closed = false;
   const report = (error: unknown): void => {
     if (!closed) onUnreachable?.(error);
@@ -55,6 +58,7 @@ function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable
     async close() {
       if (!closed) socket.close();
       closed = true;
+      hold?.cancel();
       await Promise.all(receivers);
     },
   };

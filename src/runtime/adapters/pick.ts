@@ -6,7 +6,7 @@ import { denoUdp, type ListenDatagram } from "./deno_udp.ts";
 import { listenNodeTcp } from "./node_tcp.ts";
 import { nodeUdp } from "./node_udp.ts";
 
-const { Bun, Deno } = globalThis as {
+const { Bun, Deno } = globalThis as unknown as {
   Bun?: { udpSocket: OpenBunUdp; listen: BunListen };
   Deno?: { listenDatagram?: ListenDatagram; listen: DenoListen };
 };

@@ -151,8 +151,10 @@ function listeningPorts() {
 
 check("the proxy is on loopback, refuses whoever lacks its password, and ends with the interception", async () => {
   const port = await site(() => assert.fail("a request got through"));
-  const mock = await intercepting();
+  const mock = await mockDns({ records: { "*.shop.test": { a: "127.0.0.1" } } });
+  defer(() => mock.close());
   const before = listeningPorts();
+  mock.intercept();
   await assert.rejects(fetch("http://gone.test/"));
   const added = listeningPorts().filter((address) => !before.includes(address));
   assert.deepEqual(added.map((address) => address.split(":")[0]), RUNTIME === "Node" ? [] : ["0100007F"]);

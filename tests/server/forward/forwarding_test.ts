@@ -251,7 +251,7 @@ test("many clients that ask a slow upstream the same thing are no loop", async (
 test("only nearby clients are forwarded for, unless more are allowed", () => {
   // A client with a public address cannot be staged on loopback, so the forwarder is asked directly.
   const rcodeFor = (ip, allowForward) =>
-    new Forwarder({ allowForward }, undefined, () => {}).forward({ ip }, "far.example", 1).rcode;
+    new Forwarder({ allowForward }, undefined, () => {}).forward({ ip, query: {} }, "far.example", 1).rcode;
   const [noUpstream, refused] = [2, 5];
   for (
     const ip of [

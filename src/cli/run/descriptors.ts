@@ -1,0 +1,70 @@
+/** The file descriptors above 2 that matchd was started with, such as those of `3>log`, `<(command)` and `make -j`. */
+import { closeSync, fstatSync, readdirSync, readlinkSync } from "node:fs";
+import process from "node:process";
+import { attempt } from "../../intercept/patches.ts";
+import { RUNTIME } from "../../runtime/detect.ts";
+
+const STANDARD = 3;
+
+/** What each open descriptor of a process leads to, such as `pipe:[1234]`. Only Linux tells, and elsewhere it is "". */
+function openIn(pid: number | "self"): Map<number, string> {
+  const [isLinux, found] = [process.platform === "linux", new Map<number, string>()];
+  const folder = isLinux ? `/proc/${pid}/fd` : "/dev/fd";
+  attempt(() => {
+    for (const name of readdirSync(folder)) {
+      attempt(() => found.set(Number(name), isLinux ? readlinkSync(`${folder}/${name}`) : ""));
+    }
+  });
+  return found;
+}
+
+function isPassable(descriptor: number): boolean {
+  try {
+    const stats = fstatSync(descriptor);
+    return stats.isFile() || stats.isDirectory() || stats.isFIFO() || stats.isSocket() || stats.isCharacterDevice();
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Node and Bun mark them as not to be inherited before any script runs, which is how they mark their own. So those are
+ * told by their kind. It must be called before matchd opens anything.
+ */
+export function inheritedDescriptors(): number[] {
+  // Deno leaves them as they are.
+  if (RUNTIME === "deno" || process.platform === "win32" || process.channel) return [];
+  const open = openIn("self");
+  const [targets, parents] = [[...open.values()], [...openIn(process.ppid).values()]];
+  const isEventLoop = (target: string): boolean => target.startsWith("anon_inode:");
+  // An event loop holds both ends of its pipes. So does a job of `make`, but it shares them with its parent.
+  const isOwnPipe = (target: string): boolean =>
+    target.startsWith("pipe:") && targets.indexOf(target) !== targets.lastIndexOf(target) &&
+    !parents.includes(target) && ![0, 1, 2].some((standard) => open.get(standard) === target);
+  // Node opens a terminal anew, and keeps a /dev/null in reserve. They take the numbers that follow its event loops'.
+  const late = new Set<number>();
+  const lastLoop = Math.max(...[...open].flatMap(([descriptor, target]) => isEventLoop(target) ? descriptor : []));
+  for (let next = lastLoop + 1; RUNTIME === "node" && open.get(next)?.startsWith("/dev/"); next++) late.add(next);
+  return [...open].filter(([descriptor, target]) =>
+    descriptor >= STANDARD && !isEventLoop(target) && !isOwnPipe(target) && !late.has(descriptor) &&
+    isPassable(descriptor)
+  ).map(([descriptor]) => descriptor);
+}
+
+/** The `stdio` of a child that gets each under the same number. */
+export function stdioWith(descriptors: readonly number[]): (number | "inherit" | "ignore")[] {
+  return Array.from(
+    { length: Math.max(STANDARD - 1, ...descriptors) + 1 },
+    (_, i) => i < STANDARD ? "inherit" : descriptors.includes(i) ? i : "ignore",
+  );
+}
+
+/** Whoever reads from a pipe must see its end when the command closes it. Only on Linux is it sure not to be the runtime's. */
+export function letGo(descriptors: readonly number[]): void {
+  for (const descriptor of process.platform === "linux" ? descriptors : []) {
+    attempt(() => {
+      const stats = fstatSync(descriptor);
+      if (stats.isFIFO() || stats.isSocket()) closeSync(descriptor);
+    });
+  }
+}

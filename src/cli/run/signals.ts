@@ -1,0 +1,71 @@
+/**
+ * Passes signals on to the command. One that went to the whole process group, as Ctrl-C does, has reached the command
+ * already, and many programs take a second as the order to stop at once. No runtime tells who sent a signal, so a shell
+ * waits in the same group, and is asked whether it got the signal too.
+ */
+import { spawn } from "node:child_process";
+import process from "node:process";
+import { attempt } from "../../intercept/patches.ts";
+import { statFields } from "../daemon/identity.ts";
+
+const PASSED_ON = ["INT", "QUIT", "TERM", "HUP", "USR1", "USR2", "ALRM"] as const;
+/** The field of /proc/PID/stat, counted from the one after the program's name. */
+const GROUP = 2;
+
+/** For each name that it reads, it prints that name if the signal has come since the last time, and else a blank line. */
+const WITNESS = `${PASSED_ON.map((name) => `trap '${name}=${name} woken=1' ${name}`).join("; ")}
+while :; do
+  woken=
+  if read -r name; then eval "echo \\$$name; $name="; elif [ -z "$woken" ]; then exit; fi
+done`;
+
+function hasLeftGroup(pid: number): boolean {
+  try {
+    return statFields(pid)[GROUP] !== statFields("self")[GROUP];
+  } catch {
+    return false;
+  }
+}
+
+/** `pid` gives the command's once it runs. The result ends the passing. */
+export function passSignals(pid: () => number | undefined): () => void {
+  if (process.platform === "win32") {
+    // The console tells the command, and anything else that is sent would end it on the spot.
+    const ignore = (): void => {};
+    process.on("SIGINT", ignore);
+    return () => process.off("SIGINT", ignore);
+  }
+  const asked: NodeJS.Signals[] = [];
+  let [isOver, hasWitness] = [false, true];
+  function settle(wentToGroup: boolean): void {
+    const [signal, command] = [asked.shift(), pid()];
+    if (isOver || !signal || command === undefined || (wentToGroup && !hasLeftGroup(command))) return;
+    // On Deno, `child.kill()` would report the signal as the outcome, whatever the command makes of it.
+    attempt(() => process.kill(command, signal));
+  }
+  function goOnAlone(): void {
+    hasWitness = false;
+    while (asked.length > 0) settle(false);
+  }
+
+  const witness = spawn("/bin/sh", ["-c", WITNESS], { stdio: ["pipe", "pipe", "ignore"], env: {} });
+  witness.on("error", goOnAlone).on("close", goOnAlone).stdin.on("error", () => {});
+  witness.stdout.setEncoding("utf8").on("data", (text: string) => {
+    for (const line of text.split("\n").slice(0, -1)) settle(line !== "");
+  });
+  const handlers = PASSED_ON.map((name) => {
+    const signal = `SIG${name}` as const;
+    const handler = (): void => {
+      asked.push(signal);
+      if (hasWitness) witness.stdin.write(`${name}\n`);
+      else settle(false);
+    };
+    process.on(signal, handler);
+    return () => process.off(signal, handler);
+  });
+  return () => {
+    isOver = true;
+    for (const remove of handlers) remove();
+    witness.stdin.end();
+  };
+}

@@ -1,0 +1,64 @@
+/** Gives the run's proxy variables back to the processes and threads that JavaScript starts. */
+import { builtin } from "../../runtime/builtin.ts";
+import { RUNTIME } from "../../runtime/detect.ts";
+import type { Patches } from "../patches.ts";
+import { type Environment, PROXY_VARIABLES } from "../proxy_variables.ts";
+import type { RunProxy } from "./run_proxy.ts";
+
+interface Options {
+  readonly env?: unknown;
+  /** The same as `NAME=value`, which is what Node goes by. */
+  readonly envPairs?: readonly string[];
+}
+
+interface BunShell {
+  readonly ShellPromise: { readonly prototype: object };
+}
+
+function isOptions(value: unknown): value is Options {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () => boolean): void {
+  const { MATCHD_URL } = globalThis.process.env;
+
+  /** Undefined for an environment that was not made from this process's own, and so would not have had them. */
+  function completed(given: unknown): Environment | undefined {
+    if (!isOptions(given) || (given as Environment).MATCHD_URL !== MATCHD_URL || hasEnded()) return undefined;
+    const all: Record<string, string | undefined> = {};
+    for (const name in given) all[name] = (given as Environment)[name];
+    const variables = proxy.forOthers(all);
+    for (const name of PROXY_VARIABLES) delete all[name];
+    return { ...all, ...variables };
+  }
+
+  /** For a function whose options are the first of its arguments that is a plain object, from `first` on. */
+  function wrap(owner: object, key: string, first: number, usual?: () => Environment): void {
+    patches.wrap(owner, key, (original, args) => {
+      const found = args.findIndex((value, i) => i >= first && isOptions(value));
+      const at = found >= 0 ? found : Math.max(1, args.findLastIndex((value) => value != null) + 1);
+      const options = args[at] as Options | undefined;
+      const env = completed(options?.env ?? usual?.());
+      if (!env) return original();
+      const envPairs = options?.envPairs &&
+        Object.entries(env).flatMap(([name, value]) => value === undefined ? [] : `${name}=${value}`);
+      return original([...args.slice(0, at), { ...options, env, ...envPairs && { envPairs } }, ...args.slice(at + 1)]);
+    });
+  }
+
+  const usual = (): Environment => globalThis.process.env;
+  if (RUNTIME === "bun") {
+    // `node:child_process` is built on these. Given no environment, they take the one that the process began with.
+    const { Bun } = globalThis as unknown as { Bun: { $: BunShell } };
+    for (const key of ["spawn", "spawnSync"]) wrap(Bun, key, 0);
+    for (const owner of [Object.getPrototypeOf(Bun.$), Bun.$.ShellPromise.prototype]) {
+      patches.wrap(owner, "env", (original, [given]) => original([completed(given) ?? given]));
+    }
+    return;
+  }
+  const processes = builtin("node:child_process");
+  wrap(processes.ChildProcess.prototype, "spawn", 0, usual);
+  for (const key of ["spawnSync", "execSync", "execFileSync"]) wrap(processes, key, 1, usual);
+  if (RUNTIME === "node") wrap(builtin("node:worker_threads"), "Worker", 1, usual);
+  builtin("node:module").syncBuiltinESMExports();
+}

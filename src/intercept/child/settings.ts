@@ -1,0 +1,24 @@
+/** What `matchd run` tells the Node, Bun and Deno processes of its command. Other users may read it. */
+import type { Endpoint } from "../../model/endpoint.ts";
+import type { Environment } from "../proxy_variables.ts";
+
+export interface PreloadSettings {
+  readonly endpoint: Endpoint;
+  readonly changesLocalhost: boolean;
+  /** The preload itself. It is emptied when the run ends. */
+  readonly file: string;
+  readonly proxy: ProxySettings;
+}
+
+export interface ProxySettings {
+  readonly port: number;
+  /** The run's `no_proxy`. */
+  readonly direct: string;
+  /** The variables in which the run's proxy stands in for one that the user had set. */
+  readonly standsIn: readonly string[];
+  /** The user's own `no_proxy` and `NO_PROXY`. */
+  readonly exceptions: Environment;
+}
+
+/** Where the preload's first line leaves them. */
+export const SETTINGS_KEY = "matchd.preload";

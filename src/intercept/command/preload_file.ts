@@ -1,0 +1,91 @@
+/**
+ * The file of a run's preload. A child such as tmux can outlive the run and keep its name in `NODE_OPTIONS`. So it lies
+ * where no other user can write, and at the end it is emptied and not removed.
+ */
+import {
+  chmodSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { homedir, tmpdir, uptime } from "node:os";
+import { dirname, isAbsolute, join, parse } from "node:path";
+import process from "node:process";
+import { now } from "../../runtime/clock.ts";
+import { attempt } from "../patches.ts";
+
+const WRITABLE_BY_OTHERS = 0o022;
+/** In such a folder only an entry's owner can rename or remove it. */
+const STICKY = 0o1000;
+/** A child that changes its user must still be able to read it. */
+const MODE = { folder: 0o755, file: 0o644, cache: 0o700 };
+/** A home folder may be shared with machines that have been up for longer. */
+const KEPT_AT_LEAST = 30 * 86_400_000;
+
+/** Whether only this user and root decide what this path leads to. */
+function isSafe(folder: string, isTop = true): boolean {
+  if (!process.geteuid) return true;
+  const stats = lstatSync(folder);
+  const { uid, mode } = stats;
+  // In a user namespace root may have another number.
+  const isTrusted = [process.geteuid(), 0, statSync(parse(folder).root).uid].includes(uid);
+  const isShut = (mode & WRITABLE_BY_OTHERS) === 0 || (!isTop && (mode & STICKY) !== 0);
+  return stats.isDirectory() && isTrusted && isShut && (dirname(folder) === folder || isSafe(dirname(folder), false));
+}
+
+function madeIn(parent: string, name: string): string {
+  const folder = join(realpathSync(parent), name);
+  if (mkdirSync(folder, { recursive: true, mode: MODE.folder }) !== undefined) chmodSync(folder, MODE.folder);
+  return folder;
+}
+
+/** Each makes a folder, or throws. The temporary folder comes last, because the system clears it. */
+const PLACES: readonly (() => string)[] = [
+  () => process.geteuid?.() === 0 ? madeIn("/run", "matchd") : "",
+  () => {
+    const { XDG_CACHE_HOME: given = "" } = process.env;
+    const cache = isAbsolute(given) ? given : join(homedir(), ".cache");
+    // Under sudo, the home folder may be another's.
+    if (!isSafe(realpathSync(dirname(cache)), false)) return "";
+    mkdirSync(cache, { recursive: true, mode: MODE.cache });
+    return madeIn(cache, "matchd");
+  },
+  ...[tmpdir, () => "/tmp"].map((parent) => () => madeIn(parent(), `matchd-${process.geteuid?.() ?? "user"}`)),
+  () => {
+    const folder = mkdtempSync(join(realpathSync(tmpdir()), "matchd-"));
+    chmodSync(folder, MODE.folder);
+    return folder;
+  },
+];
+
+/** No process that has the name of such a file can be left. */
+function removeOldDays(place: string): void {
+  const limit = now() - Math.max(1000 * uptime(), KEPT_AT_LEAST) - 86_400_000;
+  for (const day of readdirSync(place)) {
+    if (/^\d{4}-\d\d-\d\d$/.test(day) && Date.parse(day) < limit) rmSync(join(place, day), { recursive: true });
+  }
+}
+
+/** Gives the path of a new, empty file. */
+export function createPreloadFile(): string {
+  for (const make of PLACES) {
+    try {
+      const place = make();
+      if (!place || !isSafe(place)) continue;
+      const day = madeIn(place, new Date(now()).toISOString().slice(0, "2000-01-01".length));
+      const file = join(day, `run-${now()}-${process.pid}.cjs`);
+      writeFileSync(file, "", { flag: "wx", mode: MODE.file });
+      chmodSync(file, MODE.file);
+      attempt(() => removeOldDays(place));
+      return file;
+    } catch { /* The next may do. */ }
+  }
+  throw new Error(
+    "There is no folder for the preload of Node and Bun that only you can write to: set XDG_CACHE_HOME to one",
+  );
+}

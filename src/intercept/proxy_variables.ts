@@ -1,0 +1,71 @@
+/** The variables of the environment that name a proxy, and the hosts that pass it by. */
+import { inNetworks, parseNetwork } from "../dns/address.ts";
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+export function inBothCases(...names: string[]): string[] {
+  return names.flatMap((name) => [name, name.toUpperCase()]);
+}
+
+export const PROXIES: readonly string[] = inBothCases("http_proxy", "https_proxy", "all_proxy");
+export const EXCEPTIONS: readonly string[] = inBothCases("no_proxy");
+export const PROXY_VARIABLES: readonly string[] = [...PROXIES, ...EXCEPTIONS];
+
+/** For `no_proxy`. Some clients take a network of no bits for one address, and httpx fails on any IPv6 network. */
+export const EVERY_IPV4 = "0.0.0.0/1,128.0.0.0/1";
+
+export function variable(environment: Environment, name: string): string | undefined {
+  return environment[name] || environment[name.toUpperCase()] || undefined;
+}
+
+/** Those of the proxy variables that are the environment's own members. */
+export function proxyVariablesIn(environment: Environment): Record<string, string | undefined> {
+  const names = PROXY_VARIABLES.filter((name) => Object.hasOwn(environment, name) && environment[name] !== undefined);
+  return Object.fromEntries(names.map((name) => [name, environment[name]]));
+}
+
+/** Reads a list as curl and Go do. An item is a domain with all below it, an address or a network, perhaps with a port. */
+export function isExcepted(list: string | undefined, host: string, port: number): boolean {
+  const plain = (name: string): string => name.toLowerCase().replace(/^\*?\.|\.$/g, "");
+  return (list?.split(/[\s,]+/) ?? []).filter(Boolean).some((item) => {
+    const [, name, only] = /^\[(.*)\](?::(\d+))?$/.exec(item) ?? /^([^:]*):(\d+)$/.exec(item) ?? [, item];
+    if (only !== undefined && Number(only) !== port) return false;
+    const network = parseNetwork(name!);
+    if (network) return inNetworks([network], host);
+    return name === "*" || `.${plain(host)}`.endsWith(`.${plain(name!)}`);
+  });
+}
+
+/** Before 1.5, Bun's own clients learn of an assignment and not of a deletion, after which they learn of nothing. */
+export function setVariable(environment: NodeJS.ProcessEnv, name: string, value: string | undefined): void {
+  const accessor = "Bun" in globalThis ? Object.getOwnPropertyDescriptor(environment, name) : undefined;
+  if (!accessor?.set) return void (value === undefined ? delete environment[name] : environment[name] = value);
+  environment[name] = value ?? "";
+  Object.defineProperty(environment, name, { enumerable: value !== undefined });
+}
+
+/** What JavaScript is shown of the proxy variables, where the runtime's own clients are to see other values. */
+export interface Shown {
+  all(): Environment;
+  /** Undefined deletes it. */
+  write(name: string, value: string | undefined): void;
+  /** What is read in place of a variable that is not set. */
+  otherwise?(name: string): string | undefined;
+}
+
+export function viewOf(environment: NodeJS.ProcessEnv, shown: Shown): NodeJS.ProcessEnv {
+  const isShown = (name: string | symbol): name is string => PROXY_VARIABLES.includes(name as string);
+  const read = (name: string): string | undefined => shown.all()[name] ?? shown.otherwise?.(name);
+  const write = (name: string, value: string | undefined): true => (shown.write(name, value), true);
+  return new Proxy(environment, {
+    get: (_, name) => isShown(name) ? read(name) : Reflect.get(environment, name),
+    has: (_, name) => isShown(name) ? read(name) !== undefined : name in environment,
+    set: (_, name, value) => isShown(name) ? write(name, String(value)) : Reflect.set(environment, name, value),
+    deleteProperty: (_, name) => isShown(name) ? write(name, undefined) : Reflect.deleteProperty(environment, name),
+    defineProperty: (_, name, member) =>
+      isShown(name) ? write(name, String(member.value)) : Reflect.defineProperty(environment, name, member),
+    ownKeys: () => [...Reflect.ownKeys(environment).filter((name) => !isShown(name)), ...Object.keys(shown.all())],
+    getOwnPropertyDescriptor: (_, name) =>
+      Reflect.getOwnPropertyDescriptor(isShown(name) ? shown.all() : environment, name),
+  });
+}

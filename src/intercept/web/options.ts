@@ -1,0 +1,31 @@
+/** The arguments of `fetch` and `WebSocket`, to which Bun and Deno each add a way through a proxy. */
+
+export type Settings = Record<string | symbol, unknown>;
+
+/** `init` with more members. It may be a `Request` or another object whose members are not its own to spread. */
+export function withMembers(init: Settings | undefined, more: Settings): Settings {
+  if (!init || Object.getPrototypeOf(init) === Object.prototype) return { ...init, ...more };
+  return new Proxy({ ...init, ...more }, {
+    get: (_, key) => key in more ? more[key] : init[key],
+    has: (_, key) => key in more || key in init,
+  });
+}
+
+/** Whether the runtime would take it for options. It is left to refuse anything else in its own way. */
+export function isOptions(init: unknown): init is Settings | undefined {
+  return init === undefined || typeof init === "object";
+}
+
+/** The second argument of `new WebSocket()` is options, or only the protocols. */
+export function webSocketOptions(given: unknown, more: Settings): Settings {
+  if (given === undefined || given === null) return more;
+  if (typeof given !== "object") return { protocols: [String(given)], ...more };
+  if (Symbol.iterator in given) return { protocols: [...given as Iterable<string>], ...more };
+  return withMembers(given as Settings, more);
+}
+
+/** Undefined for what is no URL of the web, such as `data:` or `ws+unix:`. */
+export function webUrl(text: string): URL | undefined {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  return url && /^(http|ws)s?:$/.test(url.protocol) ? url : undefined;
+}
