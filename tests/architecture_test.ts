@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
-import { assert, ROOT, test } from "./support/harness.ts";
+import { assert, output, ROOT, test } from "./support/harness.ts";
 
 /** Each may import only from those before it. `serve.ts` and `worker.ts` join the server to the HTTP API. */
 const ORDER = [
@@ -106,6 +106,11 @@ test("the library takes its time from the clock that fake timers do not reach", 
   );
   // `Registry.answer` runs in its caller's place, and so on its caller's clock.
   assert.deepEqual(users.map(([path]) => path).sort(), ["rules/registry.ts", "runtime/clock.ts"]);
+});
+
+test("mod.ts bundles for a browser, since all that it reaches takes the node: modules from builtin()", async () => {
+  const command = ["node_modules/.bin/esbuild", "mod.ts", "--bundle", "--platform=browser", "--format=esm"];
+  assert.match(await output(command), /^var Registry = /m);
 });
 
 test("each stand-in library is known to one file", () => {

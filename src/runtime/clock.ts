@@ -18,17 +18,10 @@ function isFake(timer: { name: string }, name: string): boolean {
 
 type Timers = Pick<typeof import("node:timers"), "setTimeout" | "clearTimeout" | "setImmediate">;
 
-/** Deno's global ones are enough, and a browser has no others. Elsewhere they may be jsdom's, which end with its window. */
-function runtimeTimers(): Timers {
-  const global = globalThis as unknown as Timers;
-  const areReal = RUNTIME === "deno" && !("document" in globalThis) &&
-    (["setTimeout", "clearTimeout", "setImmediate"] as const).every((name) =>
-      global[name] && !isFake(global[name], name)
-    );
-  return areReal || !HAS_BUILTINS ? global : builtin("node:timers");
-}
-
-const { setTimeout, clearTimeout, setImmediate } = runtimeTimers();
+// The global ones may be jsdom's, which end with its window. A browser has no others.
+const { setTimeout, clearTimeout, setImmediate } = HAS_BUILTINS
+  ? builtin("node:timers")
+  : globalThis as unknown as Timers;
 
 // All are taken at load, since fakes are mostly installed later. Each is undefined if it was faked even before.
 const ownSetTimeout = isFake(setTimeout, "setTimeout") ? undefined : setTimeout;

@@ -1,6 +1,6 @@
 /** Query bytes in, reply bytes out, for every transport. A local answer passes through without a promise. */
 import { copy, isBytes } from "../dns/bytes.ts";
-import { CLASS, RCODE } from "../dns/protocol.ts";
+import { RCODE } from "../dns/protocol.ts";
 import { type Query, readNameOf, scanQuery } from "../dns/wire/query.ts";
 import { type Answer, failure, writeReply } from "../dns/wire/reply.ts";
 import type { Transport } from "../model/rule_types.ts";
@@ -38,7 +38,7 @@ export class Dispatcher {
   readonly #journal: Journal;
   readonly #recorder: Recorder | undefined;
   readonly #delayed = new Map<Timer, () => void>();
-  #tracers: Tracers | undefined;
+  readonly #tracers = new Tracers();
   #closed = false;
 
   constructor(rules: RuleSet, forwarder: Forwarder, journal: Journal, recorder?: Recorder) {
@@ -85,12 +85,11 @@ export class Dispatcher {
     const { bytes } = query;
     const resolution = new Resolution(this.rules, this.#forwarder, query, ip, port, transport);
     try {
-      if (this.#forwarder.probes?.catches(query.name)) {
+      if (this.#forwarder.probes.catches(query.name)) {
         query.rejected = { rcode: RCODE.SERVFAIL, reason: "forwarding loop" };
       }
       if (query.signed) query.bytes = copy(bytes);
-      if (query.class === CLASS.CH) this.#tracers ??= new Tracers();
-      const answer = query.signed ? undefined : this.#tracers?.answer(resolution) ?? resolution.run();
+      const answer = query.signed ? undefined : this.#tracers.answer(resolution) ?? resolution.run();
       if (answer !== undefined && !(answer instanceof Promise)) {
         if (exchange === undefined) this.#keep(resolution, answer);
         return this.#send(resolution, answer, exchange);
@@ -162,7 +161,7 @@ export class Dispatcher {
 
   close(): void {
     this.#closed = true;
-    this.#tracers?.close();
+    this.#tracers.close();
     for (const [timer, resolve] of this.#delayed) {
       timer.cancel();
       resolve();

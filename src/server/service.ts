@@ -29,7 +29,7 @@ import { type RuleSummary, summarize } from "./history/rule_summary.ts";
 import { unmetExpectations } from "./history/verify.ts";
 import { loadCredentials } from "./load.ts";
 import { Notifier } from "./notifier.ts";
-import { throttled, type Warn } from "./throttle.ts";
+import { throttled } from "./throttle.ts";
 import { bindError, expandProtocols, Listeners } from "./transports/listeners.ts";
 
 export const DEFAULT_HISTORY = 10_000;
@@ -45,14 +45,13 @@ class Service implements LocalControls {
   readonly #journal: Journal;
   readonly #audience: Audience;
   readonly #recorder: Recorder | undefined;
-  readonly #warn: Warn;
+  readonly #notifier: Notifier;
   readonly #dispatcher: Dispatcher;
   readonly #listeners: Listeners;
   /** Ends each `waitFor` that is under way. */
   readonly #waits = new Set<() => void>();
   readonly #onClosed: (closing: Promise<void>) => void;
   #admin: Listener | undefined;
-  #notifier: Notifier | undefined;
   #changes: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
@@ -70,7 +69,7 @@ class Service implements LocalControls {
     this.#forwarder = new Forwarder(settings, this.#sockets, warn, { isRecording: record !== undefined });
     this.#journal = new Journal(capacity, hooks.onQuery);
     this.#recorder = record && new Recorder(record.file, warn);
-    this.#warn = warn;
+    this.#notifier = new Notifier(warn);
     this.#dispatcher = new Dispatcher(
       new RuleSet(definitions, this.#ruleOptions),
       this.#forwarder,
@@ -129,7 +128,7 @@ class Service implements LocalControls {
   #notify(hasChanged: (zone: Zone) => boolean): void {
     for (const { zone, action } of this.#closing ? [] : this.#rules.zoned) {
       if (zone && action?.kind === "zone" && action.notify && hasChanged(zone)) {
-        (this.#notifier ??= new Notifier(this.#warn)).notify(zone, action.notify, this.#rules.definitions.keys);
+        this.#notifier.notify(zone, action.notify, this.#rules.definitions.keys);
       }
     }
   }
@@ -272,7 +271,7 @@ class Service implements LocalControls {
   }
 
   async #shutDown(): Promise<void> {
-    const closing = [this.#listeners.close(), this.#admin?.close(), this.#notifier?.close()];
+    const closing = [this.#listeners.close(), this.#admin?.close(), this.#notifier.close()];
     this.#dispatcher.close();
     this.#forwarder.close();
     this.#audience.close();

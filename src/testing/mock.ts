@@ -48,7 +48,7 @@ export async function mockDns(options: MockOptions = {}): Promise<MockDns> {
 
 async function startMock(options: MockOptions): Promise<MockDns> {
   const thrown: Thrown[] = [];
-  const readOptions = { readFile: (path: string) => readFile(path), code: codeAdapter(thrown) };
+  const readOptions = { readFile, code: codeAdapter(thrown) };
   const plan = planOf(options, readOptions);
   const { addresses: { port, endpoints }, controls } = await start(plan, {}, options.worker);
   const keyNames = plan.definitions.keys.map(({ name }) => name);
@@ -68,7 +68,7 @@ async function startMock(options: MockOptions): Promise<MockDns> {
     address,
     endpoints,
     nameServer: { ipAddr: HOST, port },
-    lookup: (...args: unknown[]) => Reflect.apply(lookupAt(target, RESEND_INTERVAL), undefined, args),
+    lookup: lookupAt(target, RESEND_INTERVAL),
     intercept() {
       const hold = atCaller(mock.intercept, () => {
         if (closing.signal.aborted) throw new ServerError("The mock is closed: start another with mockDns()");

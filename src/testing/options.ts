@@ -39,7 +39,7 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
   return readValues("mockDns()", readOptions, (reader) => {
     const fields = reader.fields(treeOf({ ...options }) as Mapping, KEYS);
     const file = reader.parsed(fields.file, "file", (path) => definitionsOf(loadRegistry(path)));
-    const { keys, names } = fields.keys ? readTsigKeys(reader, fields.keys) : { keys: [], names: [] };
+    const { keys, names } = readTsigKeys(reader, fields.keys);
     const listed = fields.rules && withRuleWarnings({
       format: "registry",
       rules: readRules(reader, fields.rules, [...names, ...file?.keys.map(({ name }) => name) ?? []]),

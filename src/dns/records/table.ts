@@ -70,7 +70,7 @@ const decimal = word(/^[-+]?\d+(\.\d+)?$/, "a decimal number");
 const KEY = { flags: u16, protocol: u8, algorithm, public_key: base64 };
 const DIGEST = { key_tag: u16, algorithm, digest_type: u8, digest: digest({ 1: 20, 2: 32, 3: 32, 4: 48 }) };
 const ASSOCIATION = { usage: u8, selector: u8, matching_type: u8, certificate: digest({ 1: 32, 2: 64 }) };
-const SERVICE = (): Fields => ({ priority: u16, target: name, "params=": serviceParams });
+const SERVICE = { priority: u16, target: name, "params=": serviceParams };
 const HASHING = { algorithm: u8, flags: u8, iterations: u16, salt };
 const PREFERRED_HOST = { preference: u16, host: name };
 const SIGNATURE = {
@@ -94,8 +94,7 @@ type Names = "compressed" | "lowered";
 /** A key is the field's name. `a b` names the parts of one kind, and `a=x` gives a default. */
 type Fields = Record<string, Kind>;
 
-/** Fields are given by a function where they need a module that most programs never load. */
-const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
+const ROWS: [string, number, Fields, Names?][] = [
   ["A", 1, { ip: ipv4 }],
   ["NS", 2, { host: name }, "compressed"],
   ["MD", 3, { host: name }, "compressed"],
@@ -113,7 +112,7 @@ const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
   ["MB", 7, { host: name }, "compressed"],
   ["MG", 8, { mailbox: name }, "compressed"],
   ["MR", 9, { mailbox: name }, "compressed"],
-  ["WKS", 11, () => ({ ip: ipv4, protocol: integer(1, { TCP: 6, UDP: 17 }), "services=": services })],
+  ["WKS", 11, { ip: ipv4, protocol: integer(1, { TCP: 6, UDP: 17 }), "services=": services }],
   ["PTR", 12, { host: name }, "compressed"],
   ["HINFO", 13, { cpu: string, os: string }],
   ["MINFO", 14, { rmailbx: name, emailbx: name }, "compressed"],
@@ -124,18 +123,14 @@ const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
   ["X25", 19, { address: string }],
   ["ISDN", 20, { address: string, "subaddress=": optional(string) }],
   ["RT", 21, PREFERRED_HOST, "lowered"],
-  ["NSAP", 22, () => ({ address: nsapAddress })],
+  ["NSAP", 22, { address: nsapAddress }],
   ["NSAP-PTR", 23, { host: name }],
   ["SIG", 24, SIGNATURE, "lowered"],
   ["KEY", 25, { flags: u16, protocol: u8, algorithm, "public_key=": optional(base64) }],
   ["PX", 26, { preference: u16, map822: name, mapx400: name }, "lowered"],
   ["GPOS", 27, { longitude: decimal, latitude: decimal, altitude: decimal }],
   ["AAAA", 28, { ip: ipv6 }],
-  [
-    "LOC",
-    29,
-    () => ({ "latitude longitude altitude size=1m horizontal_precision=10000m vertical_precision=10m": location }),
-  ],
+  ["LOC", 29, { "latitude longitude altitude size=1m horizontal_precision=10000m vertical_precision=10m": location }],
   ["EID", 31, { endpoint: hex }],
   ["NIMLOC", 32, { locator: hex }],
   ["SRV", 33, { priority: u16, weight: u16, port: u16, target: name }, "lowered"],
@@ -148,14 +143,10 @@ const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
   ["KX", 36, PREFERRED_HOST, "lowered"],
   ["CERT", 37, { certificate_type: certificateType, key_tag: u16, algorithm, certificate: base64 }],
   ["DNAME", 39, { target: name }, "lowered"],
-  ["APL", 42, () => ({ "prefixes=": prefixes })],
+  ["APL", 42, { "prefixes=": prefixes }],
   ["DS", 43, DIGEST],
   ["SSHFP", 44, { algorithm: u8, fingerprint_type: u8, fingerprint: digest({ 1: 20, 2: 32 }) }],
-  [
-    "IPSECKEY",
-    45,
-    () => ({ precedence: u8, "gateway_type algorithm gateway": gateway, "public_key=": optional(base64) }),
-  ],
+  ["IPSECKEY", 45, { precedence: u8, "gateway_type algorithm gateway": gateway, "public_key=": optional(base64) }],
   ["RRSIG", 46, SIGNATURE, "lowered"],
   ["NSEC", 47, { next: name, "types=": typeList }],
   ["DNSKEY", 48, KEY],
@@ -164,7 +155,7 @@ const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
   ["NSEC3PARAM", 51, HASHING],
   ["TLSA", 52, ASSOCIATION],
   ["SMIMEA", 53, ASSOCIATION],
-  ["HIP", 55, () => ({ "algorithm hit public_key servers=": hostIdentity })],
+  ["HIP", 55, { "algorithm hit public_key servers=": hostIdentity }],
   ["NINFO", 56, { txt: strings }],
   ["RKEY", 57, KEY],
   ["TALINK", 58, { previous: name, next: name }],
@@ -188,7 +179,7 @@ const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
   ["LP", 107, PREFERRED_HOST],
   ["EUI48", 108, { address: hexGroups(6, 1, "-") }],
   ["EUI64", 109, { address: hexGroups(8, 1, "-") }],
-  ["TKEY", 249, () => ({
+  ["TKEY", 249, {
     algorithm: name,
     inception: u32,
     expiration: u32,
@@ -196,11 +187,11 @@ const ROWS: [string, number, Fields | (() => Fields), Names?][] = [
     error: keyError,
     "key_size key_data=": sizedBase64,
     "other_size=0 other_data=": sizedBase64,
-  })],
+  }],
   ["URI", 256, { priority: u16, weight: u16, target: tail }],
   ["CAA", 257, { flags: u8, tag: word(/^[a-z0-9]+$/i, "letters and digits, such as issue"), value: tail }],
   ["AVC", 258, { txt: strings }],
-  ["AMTRELAY", 260, () => ({ precedence: u8, "discovery_optional relay_type relay": relay })],
+  ["AMTRELAY", 260, { precedence: u8, "discovery_optional relay_type relay": relay }],
   ["RESINFO", 261, { txt: strings }],
   ["WALLET", 262, { txt: strings }],
   ["TA", 32768, DIGEST],
@@ -232,46 +223,19 @@ export interface RecordType {
   readonly layout: readonly NonNullable<Kind["size"]>[];
 }
 
-/** Its parts are worked out on first use, since most programs use a few types and every start would pay for all. */
-class Row implements RecordType {
-  readonly name: string;
-  readonly code: number;
-  readonly names: Names | undefined;
-  readonly #given: Fields | (() => Fields);
-  #kinds: RecordType["kinds"] | undefined;
-  #fields: RecordType["fields"] | undefined;
-  #layout: RecordType["layout"] | undefined;
-
-  constructor(row: typeof ROWS[number], layout?: RecordType["layout"]) {
-    this.name = row[0];
-    this.code = row[1];
-    this.#given = row[2];
-    this.names = row[3];
-    this.#layout = layout;
-  }
-
-  get #row(): Fields {
-    return typeof this.#given === "function" ? this.#given() : this.#given;
-  }
-
-  get kinds(): RecordType["kinds"] {
-    return this.#kinds ??= Object.entries(this.#row).map(([key, kind]) => ({
-      label: key.includes(" ") ? "data" : key.split("=")[0],
-      kind,
-    }));
-  }
-
-  get fields(): RecordType["fields"] {
-    return this.#fields ??= Object.entries(this.#row).flatMap(([key, kind]) =>
+function recordTypeOf([name, code, row, names]: typeof ROWS[number]): RecordType {
+  const entries = Object.entries(row);
+  const sizes = entries.map(([, kind]) => kind.size!);
+  return {
+    name,
+    code,
+    names,
+    kinds: entries.map(([key, kind]) => ({ label: key.includes(" ") ? "data" : key.split("=")[0], kind })),
+    fields: entries.flatMap(([key, kind]) =>
       key.split(" ").map((part) => ({ name: part.split("=")[0], kind, otherwise: part.split("=")[1] }))
-    );
-  }
-
-  get layout(): RecordType["layout"] {
-    if (this.#layout) return this.#layout;
-    const sizes = Object.values(this.#row).map(({ size }) => size!);
-    return this.#layout = sizes.slice(0, sizes.lastIndexOf("name") + 1);
-  }
+    ),
+    layout: sizes.slice(0, sizes.lastIndexOf("name") + 1),
+  };
 }
 
 const rowsByCode = new Map<number, RecordType>();
@@ -281,18 +245,18 @@ const codesByName: Record<string, number> = {};
 export const TYPE_CODES: Readonly<Record<string, number>> = codesByName;
 const TYPE_NAMES = new Map<number, string>();
 
-function enter(name: string, code: number, row?: Row): void {
+function enter(name: string, code: number, row?: RecordType): void {
   if (row) rowsByCode.set(code, row);
   codesByName[name] = code;
   TYPE_NAMES.set(code, name);
 }
 
-for (const row of ROWS) enter(row[0], row[1], new Row(row));
+for (const row of ROWS) enter(row[0], row[1], recordTypeOf(row));
 for (const [name, code] of Object.entries(BARE)) enter(name, code);
 
 /** To everyone else a private type is opaque, so the names in its data are never touched (RFC 3597 section 4). */
 export function addType(name: string, code: number, row: Fields): void {
-  enter(name, code, new Row([name, code, row], []));
+  enter(name, code, { ...recordTypeOf([name, code, row]), layout: [] });
 }
 
 export function removeType(code: number): void {

@@ -11,7 +11,7 @@ const { Bun, Deno } = globalThis as unknown as {
   Deno?: { listenDatagram?: ListenDatagram; listen: DenoListen };
 };
 
-/** The fastest that this runtime offers. On Bun and Deno, loading `node:net` would be a fifth of a mock's start. */
+/** The fastest that this runtime offers. `node:net` would cost Deno more for each query, and Bun more at a start. */
 export function pickSockets(): Sockets {
   if (Bun) return { ...bunUdp(Bun.udpSocket), listenTcp: bunTcp(Bun.listen) };
   if (!Deno) return { ...nodeUdp, listenTcp: listenNodeTcp };

@@ -29,7 +29,7 @@ const NEARBY = [
   "::1",
   "fc00::/7",
   "fe80::/10",
-];
+].map((network) => parseNetwork(network)!);
 
 const LEFT_TO_SYSTEM = makeAnswer({
   flags: FLAG.RA,
@@ -42,14 +42,12 @@ export class Forwarder implements Outside {
   readonly servesLocalhost: boolean;
   readonly warn: Warn;
   readonly lists: UpstreamLists;
-  /** Undefined until a question comes in again while it is in flight. */
-  probes: LoopProbes | undefined;
+  readonly probes: LoopProbes = new LoopProbes();
   /** Undefined while the cache is off. */
   readonly caching: Caching | undefined;
   readonly #resolver: readonly UpstreamSpec[];
   readonly #leavesLookups: boolean;
-  readonly #alsoAllowed: readonly Network[];
-  #allowed: readonly Network[] | undefined;
+  readonly #allowed: readonly Network[];
   #flights = new Map<string, Flight>();
   #ticker: Timer | undefined;
   #waiting = 0;
@@ -59,7 +57,7 @@ export class Forwarder implements Outside {
 
   constructor(settings: Settings, sockets: Sockets, warn: Warn, options: CachingOptions = {}) {
     this.#resolver = settings.resolver ?? [];
-    this.#alsoAllowed = settings.allowForward ?? [];
+    this.#allowed = [...NEARBY, ...settings.allowForward ?? []];
     this.hasResolver = this.#resolver.length > 0;
     this.localZones = settings.localZones ?? [];
     this.servesLocalhost = settings.servesLocalhost ?? false;
@@ -71,7 +69,6 @@ export class Forwarder implements Outside {
 
   #allows(ip: string): boolean {
     if (ip === this.#lastAllowed) return true;
-    this.#allowed ??= [...NEARBY.map((network) => parseNetwork(network)!), ...this.#alsoAllowed];
     if (!inNetworks(this.#allowed, ip)) return false;
     this.#lastAllowed = ip;
     return true;
@@ -119,7 +116,7 @@ export class Forwarder implements Outside {
       return passenger({ answer: failure(RCODE.SERVFAIL, reason), upstream: undefined });
     }
     let flight = this.#flights.get(key);
-    if (flight) (this.probes ??= new LoopProbes()).watch(flight);
+    if (flight) this.probes.watch(flight);
     else {
       const keep = this.caching?.keeper(key, ask.type);
       const started: Flight = new Flight(ask, upstreams, (landing) => {
@@ -162,7 +159,7 @@ export class Forwarder implements Outside {
   close(): void {
     this.#closed = true;
     this.#ticker?.cancel();
-    this.probes?.close();
+    this.probes.close();
     for (const flight of [...this.#flights.values()]) flight.abort("the server is stopping");
     this.lists.close();
   }

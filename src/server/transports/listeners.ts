@@ -63,14 +63,15 @@ export class Listeners {
   endpoints: Endpoint[] = [];
   readonly #sockets: Sockets;
   readonly #dispatcher: Dispatcher;
+  readonly #connections: Connections;
   readonly #warn: Warn;
   readonly #closing = new AbortController();
   #open: Listener[] = [];
-  #connections: Connections | undefined;
 
   constructor(sockets: Sockets, dispatcher: Dispatcher, warn: Warn) {
     this.#sockets = sockets;
     this.#dispatcher = dispatcher;
+    this.#connections = new Connections(dispatcher, warn);
     this.#warn = warn;
   }
 
@@ -138,15 +139,14 @@ export class Listeners {
         dnsOverHttps(this.#dispatcher, path, this.#closing.signal),
       );
     }
-    const accept: Accept = (stream) =>
-      (this.#connections ??= new Connections(this.#dispatcher, this.#warn)).accept(stream, protocol);
+    const accept: Accept = (stream) => this.#connections.accept(stream, protocol);
     return protocol === "tls"
       ? listenTls({ ip, port, credentials }, accept)
       : this.#sockets.listenTcp(ip, port, accept);
   }
 
   async #closeAll(): Promise<void> {
-    this.#connections?.close();
+    this.#connections.close();
     this.endpoints = [];
     await Promise.all(this.#open.splice(0).map((listener) => listener.close()));
   }
