@@ -23,7 +23,7 @@ function onMachine(defer, runtime, script, { files = {}, env = {}, prepare = (_h
   });
   chmodSync(join(home, "bin/isolate"), 0o755);
   prepare(home);
-  const setUp = `cp -a /etc/alternatives /etc/ld.so.cache etc; mount --bind etc /etc; mount -t tmpfs none /run
+  const setUp = `cp -RP /etc/alternatives /etc/ld.so.cache etc; mount --bind etc /etc; mount -t tmpfs none /run
     ip link set lo up; PATH=$PWD/bin:$PATH; cd work`;
   const namespaces = ["unshare", IS_ROOT ? "-nmp" : "-rnmp", "--fork", "--kill-child", "--mount-proc"];
   return output([...namespaces, "bash", "-ec", `${setUp}\n${script}`], { cwd: home, env: { HOME: home, ...env } });

@@ -116,8 +116,9 @@ for (const [i, version] of VERSIONS.entries()) {
         /queries do not arrive: run .*--apply" again/,
       );
       await sh(`${apply} && matchd doctor && matchd system-setup --undo`);
-      // resolved keeps these names to itself.
-      await isUndone("matchd system-setup localhost --apply", /did not reach matchd/);
+      // 247 cannot reach ::1 through a link, and every version keeps the names under localhost to itself.
+      const hopeless = version === 247 ? `matchd restart --listen [::1]:5399; ${apply}` : `${apply} localhost`;
+      await isUndone(hopeless, /did not reach matchd/);
     },
     machineNeeds(version),
   );

@@ -20,7 +20,11 @@ if [ -f /run/resolved.pid ]; then
   # Nobody reaps it. Its port is free once its descriptors are closed.
   while ls /proc/$(cat /run/resolved.pid)/fd 2>/dev/null | grep -q . || resolvectl dns >/dev/null 2>&1; do sleep 0.05; done
 fi
-${IS_ROOT ? "" : "unshare --map-user=101 --map-group=101 --keep-caps"} resolved >/run/resolved.log 2>&1 &
+${
+  IS_ROOT
+    ? ""
+    : "mkdir -p /run/systemd/resolve; unshare --map-user=101 --map-group=101 --keep-caps"
+} resolved >/run/resolved.log 2>&1 &
 echo $! >/run/resolved.pid
 until resolvectl dns >/dev/null 2>&1; do
   kill -0 $! || { cat /run/resolved.log >&2; exit 1; }

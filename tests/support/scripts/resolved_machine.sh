@@ -2,7 +2,7 @@
 # A machine with systemd-resolved, for `unshare -nmp`. In the folder $1, etc/ becomes /etc. It runs until it is killed.
 set -eu
 umask 022
-cp -a /etc/alternatives /etc/ld.so.cache "$1/etc/"
+cp -RP /etc/alternatives /etc/ld.so.cache "$1/etc/"
 chmod -R a+rX "$1/etc"
 mount --bind "$1/etc" /etc
 mount -t tmpfs tmpfs /run
