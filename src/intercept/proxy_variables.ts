@@ -36,12 +36,32 @@ export function isExcepted(list: string | undefined, host: string, port: number)
   });
 }
 
-/** Before 1.5, Bun's own clients learn of an assignment and not of a deletion, after which they learn of nothing. */
+/** Early Bun 1.4 can only empty such a variable. Its own clients miss a deletion, and every assignment after that. */
+export function canOnlyEmpty(environment: NodeJS.ProcessEnv, name: string): boolean {
+  return "Bun" in globalThis && Object.getOwnPropertyDescriptor(environment, name)?.set !== undefined;
+}
+
 export function setVariable(environment: NodeJS.ProcessEnv, name: string, value: string | undefined): void {
-  const accessor = "Bun" in globalThis ? Object.getOwnPropertyDescriptor(environment, name) : undefined;
-  if (!accessor?.set) return void (value === undefined ? delete environment[name] : environment[name] = value);
-  environment[name] = value ?? "";
-  Object.defineProperty(environment, name, { enumerable: value !== undefined });
+  if (value !== undefined) environment[name] = value;
+  else if (!canOnlyEmpty(environment, name)) delete environment[name];
+  else if (environment[name]) environment[name] = "";
+}
+
+/** Sets variables, and gives the function that puts back what was there. */
+export function replaceVariables(environment: NodeJS.ProcessEnv, variables: Environment): () => void {
+  const before = Object.keys(variables).map((name) => [name, environment[name]] as const);
+  for (const [name, value] of Object.entries(variables)) setVariable(environment, name, value);
+  return () => before.forEach(([name, value]) => setVariable(environment, name, value));
+}
+
+/** For a native client, which reads them at the moment of the call. */
+export function withVariables<T>(environment: NodeJS.ProcessEnv, variables: Environment, call: () => T): T {
+  const putBack = replaceVariables(environment, variables);
+  try {
+    return call();
+  } finally {
+    putBack();
+  }
 }
 
 /** What JavaScript is shown of the proxy variables, where the runtime's own clients are to see other values. */

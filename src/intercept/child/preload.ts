@@ -6,6 +6,7 @@ import { Patches } from "../patches.ts";
 import { isPermitted } from "../web/own_proxy.ts";
 import { patchChildren } from "./children.ts";
 import { lendVariables } from "./lent_variables.ts";
+import { patchOwnProxies } from "./own_proxies.ts";
 import { RunProxy } from "./run_proxy.ts";
 import type { PreloadSettings } from "./settings.ts";
 
@@ -28,8 +29,9 @@ function start({ endpoint, changesLocalhost, file, proxy: settings }: PreloadSet
   intercept({ endpoint, changesLocalhost: () => changesLocalhost, signal, runHasEnded });
   const [patches, proxy] = [new Patches(), RunProxy.in(globalThis.process.env, settings)];
   if (!proxy) return;
-  // In this order, so that Bun's shell takes the real variables for its default.
+  // These two first, because they and Bun's shell are to take the real variables.
   patchChildren(patches, proxy, runHasEnded);
+  patchOwnProxies(patches, proxy);
   lendVariables(patches, proxy);
 }
 

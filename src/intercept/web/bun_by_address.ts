@@ -42,7 +42,10 @@ async function sendOnce(target: Target, send: Send, request: Request, init: Sett
   return await firstThatConnects(addresses, (address) => {
     const direct = new URL(url);
     direct.host = hostAndPort(address, Number(url.port || 443));
-    return sendTo(direct.href, { headers, tls });
+    return sendTo(direct.href, { headers, tls }).catch((error) => {
+      if (error?.path !== direct.href) throw error;
+      throw Object.assign(error, { path: url.href, message: error.message.replace(direct.href, () => url.href) });
+    });
   });
 }
 
@@ -82,7 +85,7 @@ export async function fetchByAddress(target: Target, send: Send, first: Request,
       throw redirectError("UnexpectedRedirect", `UnexpectedRedirect fetching "${url}".`, url);
     }
     if (count >= Number(init.maxRedirects ?? MAX_REDIRECTS)) {
-      throw redirectError("TooManyRedirects", "The response redirected too many times.", url);
+      throw redirectError("TooManyRedirects", "TooManyRedirects: The response redirected too many times.", url);
     }
     request = redirected(request, response.status, new URL(location, url));
   }

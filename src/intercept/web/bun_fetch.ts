@@ -54,14 +54,14 @@ function fetchError(code: string, hostname: string, path: string): TypeError {
 }
 
 /** The proxy can only respond, so a connection that failed comes as a marked response, or inside an error. */
-function throwIfFailed(outcome: { headers?: unknown; url?: string } | undefined, url: URL): void {
+function throwIfFailed(outcome: { headers?: unknown; url?: string } | undefined, path: string): void {
   const mark = outcome?.headers instanceof Headers ? outcome.headers.get(FAILURE_HEADER) : null;
   const [code, host] = mark?.split(" ") ?? [];
-  if (host !== undefined) throw fetchError(code, host, url.href);
+  if (host !== undefined) throw fetchError(code, host, path);
 }
 
 /** Bun passes over any other value, except that it refuses `true`. */
-function namesProxy(option: unknown): boolean {
+export function namesProxy(option: unknown): boolean {
   if (typeof option !== "object") return option === true || (typeof option === "string" && option !== "");
   return option instanceof URL || Boolean((option as Settings | null)?.url);
 }
@@ -72,12 +72,12 @@ function exceptionsFor(target: Target, { hostname }: URL): string {
   return [`${EVERY_IPV4},::/0,127.0.0.1`, ...needsNoLookup(target, hostname) ? [hostname] : []].join();
 }
 
-function throughProxy(response: Promise<Response>, url: URL): Promise<Response> {
+function throughProxy(response: Promise<Response>, path: string): Promise<Response> {
   return response.then((response) => {
-    if (response?.status === 502) throwIfFailed(response, url);
+    if (response?.status === 502) throwIfFailed(response, path);
     return response;
   }, (error) => {
-    throwIfFailed(error, url);
+    throwIfFailed(error, path);
     throw error;
   });
 }
@@ -93,15 +93,16 @@ async function byAddress(target: Target, send: Send, input: unknown, init: Setti
 
 export function patchBunFetch(patches: Patches, current: () => BunRoute | undefined): void {
   const isNative = String(globalThis.fetch).includes("[native code]") && !("mock" in globalThis.fetch);
-  patches.wrap(globalThis, "fetch", (original, [input, init]) => {
-    const route = current();
-    if (!route || !input || !isOptions(init)) return original();
+  patches.wrap(globalThis, "fetch", (original, [input, given]) => {
+    const [route, init] = [current(), isOptions(given) ? given : undefined];
+    if (!route || !input) return original();
     // The options may also be members of the first argument.
     const first = typeof input === "object" ? input as Settings : {};
     const option = (name: string): unknown => init?.[name] ?? (input instanceof Request ? undefined : first[name]);
     const [{ target }, text] = [route, String(first.url ?? input)];
     const url = webUrl(HAS_SCHEME.test(text) ? text : `http://${text}`);
-    if (!url || namesProxy(option("proxy")) || option("unix") || option("session")) return original();
+    const path = HAS_SCHEME.test(text) ? url?.href : text;
+    if (!url || !path || namesProxy(option("proxy")) || option("unix") || option("session")) return original();
     if (option("proxy") !== false && followsOwnProxy(target, url)) return original();
 
     if (PAST_ANY_PROXY.test(String(option("protocol"))) && url.protocol === "https:") {
@@ -114,7 +115,7 @@ export function patchBunFetch(patches: Patches, current: () => BunRoute | undefi
       isNative
         ? withExceptions(exceptions, () => original([input, withMembers(init, { proxy })]) as Promise<Response>)
         : withProxyVariables(proxy, exceptions, () => original() as Promise<Response>),
-      url,
+      path,
     );
   });
 
@@ -122,7 +123,7 @@ export function patchBunFetch(patches: Patches, current: () => BunRoute | undefi
     const [route, url] = [current(), webUrl(String(address))];
     if (!route || !url || needsNoLookup(route.target, url.hostname)) return original();
     if (namesProxy((given as Settings | undefined)?.proxy)) return original();
-    const options = webSocketOptions(given, { proxy: route.proxy });
+    const options = webSocketOptions(given === null ? String(given) : given, { proxy: route.proxy });
     return withExceptions("127.0.0.1", () => original([address, options]));
   });
 }

@@ -1,22 +1,25 @@
 /** The proxy variables as Bun's own `fetch` sees them, which it reads at the moment of each call. */
-import { type Environment, inBothCases, proxyVariablesIn, setVariable, viewOf } from "../proxy_variables.ts";
+import {
+  canOnlyEmpty,
+  inBothCases,
+  proxyVariablesIn,
+  replaceVariables,
+  setVariable,
+  viewOf,
+  withVariables,
+} from "../proxy_variables.ts";
 
-/** Sets variables, and gives the function that puts back what was there. */
-function replace(variables: Environment): () => void {
-  const { env } = (globalThis as unknown as { Bun: { env: NodeJS.ProcessEnv } }).Bun;
-  const before = Object.keys(variables).map((name) => [name, env[name]] as const);
-  for (const [name, value] of Object.entries(variables)) setVariable(env, name, value);
-  return () => before.forEach(([name, value]) => setVariable(env, name, value));
+/** `process.env` may be a view of it. */
+function realEnvironment(): NodeJS.ProcessEnv {
+  return (globalThis as unknown as { Bun: { env: NodeJS.ProcessEnv } }).Bun.env;
 }
 
 /** Makes a call that connects to these hosts by itself, also after a redirect. */
 export function withExceptions<T>(exceptions: string, call: () => T): T {
-  const putBack = replace({ no_proxy: exceptions });
-  try {
-    return call();
-  } finally {
-    putBack();
-  }
+  const env = realEnvironment();
+  // An empty variable that stayed behind would hide `NO_PROXY` from Python, and the proxy serves these hosts too.
+  if (env.no_proxy === undefined && canOnlyEmpty(env, "no_proxy")) return call();
+  return withVariables(env, { no_proxy: exceptions }, call);
 }
 
 let loan: { end(): void; calls: number } | undefined;
@@ -26,7 +29,8 @@ function hideVariables(): () => void {
   const { process } = globalThis;
   const [inner, written] = [process.env, new Map<string, string | undefined>()];
   const shown = proxyVariablesIn(inner);
-  const putBack = replace(
+  const putBack = replaceVariables(
+    realEnvironment(),
     Object.fromEntries(inBothCases("http_proxy", "https_proxy", "no_proxy").map((name) => [name, ""])),
   );
   const view = process.env = viewOf(inner, {
@@ -50,7 +54,7 @@ function hideVariables(): () => void {
 export function withProxyVariables<T>(url: string, exceptions: string, call: () => Promise<T>): Promise<T> {
   const own = loan ??= { end: hideVariables(), calls: 0 };
   own.calls++;
-  replace({ http_proxy: url, https_proxy: url, no_proxy: exceptions });
+  replaceVariables(realEnvironment(), { http_proxy: url, https_proxy: url, no_proxy: exceptions });
   return new Promise<T>((resolve) => resolve(call())).finally(() => {
     if (--own.calls > 0) return;
     own.end();

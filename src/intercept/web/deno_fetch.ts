@@ -1,6 +1,5 @@
 /** `fetch` and `WebSocket` on Deno, which resolve in native code and so are given a client that uses the proxy. */
 import { LOOKUP_FAILURES } from "../deno_apis.ts";
-import { needsNoLookup } from "../lookup.ts";
 import { hiddenMember, type Patches } from "../patches.ts";
 import { EVERY_IPV4 } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
@@ -110,7 +109,7 @@ export function patchDenoFetch(patches: Patches, current: () => DenoRoute | unde
   patches.wrap(globalThis, "WebSocket", (original, [address, given]) => {
     const [route, url] = [current(), webUrl(String(address))];
     if (!route || !url || (given as Settings | undefined)?.client) return original();
-    if (needsNoLookup(route.target, url.hostname) || followsOwnProxy(route.target, url)) return original();
+    if (followsOwnProxy(route.target, url)) return original();
     return original([address, webSocketOptions(given, { client: route.client })]);
   });
 }

@@ -11,7 +11,6 @@ export function withMembers(init: Settings | undefined, more: Settings): Setting
   });
 }
 
-/** Whether the runtime would take it for options. It is left to refuse anything else in its own way. */
 export function isOptions(init: unknown): init is Settings | undefined {
   return init === undefined || typeof init === "object";
 }

@@ -19,10 +19,13 @@ function variables(): Environment {
 }
 
 const inherited = variables();
+/** Deno reads them once, for its first request. */
+let atFirstRequest: Environment | undefined;
 
 /** A proxy that the process inherited would carry a mock's names away from it, and out of the machine. */
 export function followsOwnProxy(target: Target, { protocol, hostname, port }: URL): boolean {
-  const [now, isSecure] = [variables(), protocol.endsWith("s:")];
+  const now = RUNTIME === "deno" ? atFirstRequest ??= variables() : variables();
+  const isSecure = protocol.endsWith("s:");
   const proxyIn = (environment: Environment): string | undefined =>
     variable(environment, isSecure ? "https_proxy" : "http_proxy") ?? variable(environment, "all_proxy");
   const [proxy, host] = [proxyIn(now), hostname.replace(/^\[|\]$/g, "")];

@@ -1,0 +1,48 @@
+/**
+ * Bun and Deno hold a proxy that a call names against the real `no_proxy`, which under `matchd run` has every address.
+ * So such a call is made with the variables that the program sees.
+ */
+import { RUNTIME } from "../../runtime/detect.ts";
+import type { Original, Patches } from "../patches.ts";
+import { EXCEPTIONS, withVariables } from "../proxy_variables.ts";
+import { namesProxy } from "../web/bun_fetch.ts";
+import type { Settings } from "../web/options.ts";
+import type { RunProxy } from "./run_proxy.ts";
+
+type Given = Settings | null | undefined;
+
+export function patchOwnProxies(patches: Patches, proxy: RunProxy): void {
+  const { Bun, Deno, process: { env: real } } = globalThis as unknown as {
+    Bun: object;
+    Deno: object;
+    process: NodeJS.Process;
+  };
+  function asProgramSees(call: Original): unknown {
+    const seen = proxy.forJavaScript(real);
+    return withVariables(real, Object.fromEntries(EXCEPTIONS.map((name) => [name, seen[name]])), () => call());
+  }
+
+  if (RUNTIME === "deno") {
+    patches.wrap(
+      Deno,
+      "createHttpClient",
+      (original, [given]) => (given as Given)?.proxy ? asProgramSees(original) : original(),
+    );
+  }
+  if (RUNTIME !== "bun") return;
+  const sessions = new WeakSet<object>();
+  const hasProxy = (given: unknown): boolean =>
+    namesProxy((given as Given)?.proxy) || sessions.has((given as Given)?.session as object);
+  for (const key of ["fetch", "WebSocket"]) {
+    patches.wrap(globalThis, key, (original, args) => args.some(hasProxy) ? asProgramSees(original) : original());
+  }
+  patches.wrap(Bun, "FetchSession", (original, [given]) => {
+    const session = original() as { fetch(...args: unknown[]): unknown };
+    if (!hasProxy(given)) return session;
+    const { fetch } = session;
+    sessions.add(session);
+    return Object.defineProperty(session, "fetch", {
+      value: (...args: unknown[]) => asProgramSees(() => fetch(...args)),
+    });
+  });
+}
