@@ -132,7 +132,7 @@ export function configure(invocation: Invocation): Configuration {
     isBuiltIn,
     ownRegistry: invocation.flags.get("registry")?.[0] ?? (isBuiltIn || registryFiles.length > 0 ? usual : undefined),
     // The built-in rules own all of test. What they do not answer would go to the system, which may send it back.
-    ...isBuiltIn && { localZones: [...config.localZones ?? [], "test"] },
+    ...isBuiltIn && { localZones: [...config.localZones ?? [], "test"], servesLocalhost: true },
   };
 }
 

@@ -13,7 +13,7 @@ import type { Read } from "./daemon/watcher.ts";
 /** With TTL 0, a caching resolver does not hide the rules that replace these. */
 const BUILT_IN = {
   ttl: 0,
-  rules: ["*.test", "*.localhost"].map((match) => ({ match, respond: ["127.0.0.1", "::1"] })),
+  rules: [{ match: "*.test", respond: ["127.0.0.1", "::1"] }],
 };
 
 export function loadFile(file: string, read: Read = readFile): Definitions {

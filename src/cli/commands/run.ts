@@ -77,8 +77,6 @@ async function supervise(
 ): Promise<Ending> {
   const ending = await runChild(plan, descriptors, (pid) => scratch.watch(pid));
   if (ending.signal) return ending;
-  const failure = plan.failure();
-  if (failure) throw new Error(failure);
   if (ending.code !== EXIT.OK && ending.code < CANNOT_RUN && !server.wasAsked()) {
     complain(NEVER_ASKED[invocation.flags.has("isolate") ? "own" : "shared"]);
   }

@@ -4,8 +4,6 @@ import type { Environment } from "../proxy_variables.ts";
 export interface LaunchPlan {
   readonly command: readonly string[];
   readonly environment: Environment;
-  /** Asked once the process has ended: why the command itself was never started, if that is so. */
-  failure(): string | undefined;
   close(): Promise<void>;
 }
 

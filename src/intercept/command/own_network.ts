@@ -149,7 +149,6 @@ export async function inOwnNetwork(command: readonly string[], options: OwnNetwo
       ...command,
     ],
     environment: { ...withoutProxies(environment), MATCHD_ADDRESS: `127.0.0.1:${DNS_PORT}` },
-    failure: () => undefined,
     close: () => Promise.resolve(close()),
   };
 }

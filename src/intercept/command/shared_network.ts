@@ -65,7 +65,6 @@ export function inSharedNetwork(command: readonly string[], options: SharedNetwo
       BUN_OPTIONS: before(`--preload=${preload.replace(/[\s\\'"]/g, "\\$&")}`, "BUN_OPTIONS"),
       JAVA_TOOL_OPTIONS: javaOptions(proxy.port, changesLocalhost, environment),
     },
-    failure: () => undefined,
     close: proxy.close,
   };
 }
