@@ -43,7 +43,7 @@ export async function timings({ rounds }) {
       mock: reported("mock.mjs"),
       import: reported("import.mjs"),
       importWorker: reported("import.mjs", "worker"),
-      used: reported("import.mjs", "used"),
+      importSource: runtime === RUNTIMES.Node ? () => ({ ms: NaN }) : reported("import.mjs", "source"),
       nock: reported("import.mjs", "nock"),
       fetch: reported("fetch.mjs"),
       run: () =>
@@ -65,7 +65,12 @@ export async function timings({ rounds }) {
     }
     columns.push((name, field = "ms") => median(samples[name].map((sample) => sample[field])));
   }
-  const row = (label, target, digits, figure) => [label, ...columns.map((of) => figure(of).toFixed(digits)), target];
+  const row = (
+    label,
+    target,
+    digits,
+    figure,
+  ) => [label, ...columns.map((of) => figure(of).toFixed(digits).replace("NaN", "")), target];
   table(["Work", ...Object.keys(RUNTIMES), "Target"], [
     row("Load 100,000 rules, ms", "", 0, (of) => of("large")),
     row("The same / bare YAML parse", "2.5", 2, (of) => of("large") / of("yaml")),
@@ -74,13 +79,13 @@ export async function timings({ rounds }) {
     row("Load a zone of 100,000 records, ms", "", 0, (of) => of("largeZone")),
     row("The same / 10,000 records", "12", 1, (of) => of("largeZone") / of("smallZone")),
     row("mockDns() started and closed, ms", "3", 2, (of) => of("mock")),
-    row("Import, to the first mock closed, ms", "", 0, (of) => of("import")),
-    row("The same / importing nock", "0.6", 2, (of) => of("import") / of("nock")),
-    row("The same with a Worker / importing nock", "1.5", 2, (of) => of("importWorker") / of("nock")),
-    row("With no Worker, but a look-up and verify(), ms", "", 0, (of) => of("used")),
+    row("Import, intercept one look-up, verify and close, ms", "", 0, (of) => of("import")),
+    row("The same / importing nock", "2", 2, (of) => of("import") / of("nock")),
+    row("The same with a Worker, ms", "", 0, (of) => of("importWorker")),
+    row("The same from the source, as on JSR, ms", "", 0, (of) => of("importSource")),
     row("A fetch through the mock, ms", "", 2, (of) => of("fetch")),
     row("The same / to the bare address", "1.5", 2, (of) => of("fetch", "ratio")),
     row("Start to first answer, ms over an empty script", "150", 0, (of) => of("start") - of("empty")),
-    row("What matchd run adds to an empty script, ms", "150", 0, (of) => of("run") - of("empty")),
+    row("What matchd run adds to an empty script, ms", "111, 138, 204", 0, (of) => of("run") - of("empty")),
   ]);
 }
