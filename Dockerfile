@@ -1,6 +1,7 @@
 FROM node:22-alpine AS build
 WORKDIR /app
 COPY package.json package-lock.json deno.json tsconfig.build.json mod.ts cli.ts ./
+COPY page page
 COPY src src
 COPY tools tools
 RUN npm ci

@@ -101,9 +101,7 @@ test("the check of the layout catches each kind of breach", () => {
 
 test("the library takes its time from the clock that fake timers do not reach", () => {
   const direct = /(?<![.\w])(set(Timeout|Interval|Immediate)\(|(Date|performance)\.now\b)|"node:timers/;
-  const users = [...SOURCES].filter(([path, text]) =>
-    !/^(cli|admin\/page_text)/.test(path) && direct.test(withoutComments(text))
-  );
+  const users = [...SOURCES].filter(([path, text]) => !path.startsWith("cli/") && direct.test(withoutComments(text)));
   // `Registry.answer` runs in its caller's place, and so on its caller's clock.
   assert.deepEqual(users.map(([path]) => path).sort(), ["rules/registry.ts", "runtime/clock.ts"]);
 });

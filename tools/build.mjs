@@ -2,8 +2,9 @@
 import { readFileSync, rmSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { writeCommand, writeEntries, writeLibraries, writePrograms } from "./build/bundles.mjs";
+import { writeCommand, writeEntries, writeLibraries } from "./build/bundles.mjs";
 import { writeLicences } from "./build/licences.mjs";
+import { writePrograms } from "./build/programs.mjs";
 import { writeLibraryTypes, writeTypes } from "./build/types.mjs";
 
 /** The source of each entry point, by its name in dist/. */
@@ -17,7 +18,7 @@ const libraries = JSON.parse(readFileSync("deno.json", "utf8")).scopes["./src/"]
 rmSync("dist", { recursive: true, force: true });
 writeLicences(await writeLibraries(libraries));
 writeLibraryTypes(libraries);
-await writePrograms();
+writePrograms();
 await writeEntries(ENTRIES, libraries);
 await writeCommand(MAIN, libraries);
 writeTypes({ ...ENTRIES, main: MAIN });

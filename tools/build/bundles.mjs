@@ -1,15 +1,16 @@
-// The JavaScript in dist/.
-import { mkdirSync, writeFileSync } from "node:fs";
+// The libraries and the entry points in dist/.
+import { writeFileSync } from "node:fs";
 import { posix } from "node:path";
 import { build } from "esbuild";
 
-const COMMON = {
+export const COMMON = {
   bundle: true,
   platform: "node",
   target: "node20",
   alias: { "buffer": "./tools/build/shims/buffer.mjs", "node:process": "./tools/build/shims/process.mjs" },
 };
 
+/** Those that shims/web_apis.mjs finds. */
 const WEB_APIS = ["TextEncoder", "TextDecoder", "crypto", "Request", "Response"];
 
 const FOR_NPM = {
@@ -21,9 +22,8 @@ const FOR_NPM = {
   define: Object.fromEntries(WEB_APIS.map((name) => [name, `webApis.${name}`])),
 };
 
-const STRICT = '"use strict";';
 /** Jest cannot run import() unless Node is given a flag. */
-const AS_COMMONJS = { format: "cjs", banner: { js: STRICT }, supported: { "dynamic-import": false } };
+const AS_COMMONJS = { format: "cjs", banner: { js: '"use strict";' }, supported: { "dynamic-import": false } };
 
 const asCommonJs = (file) => file.replace(/\.js$/, ".cjs");
 
@@ -38,27 +38,6 @@ export async function writeLibraries(libraries) {
     inputs.push(...Object.keys(metafile.inputs));
   }
   return inputs;
-}
-
-/** Bundles a program into a module whose export `text` holds it, line for line. */
-async function writeProgram(name, entry, options) {
-  const { outputFiles } = await build({ ...COMMON, ...options, entryPoints: [entry], format: "iife", write: false });
-  const header = `// ${entry} and all that it imports, as text.\n`;
-  const literal = `\`${outputFiles[0].text.replace(/[\\`]|\$\{/g, "\\$&")}\``;
-  mkdirSync("dist/programs", { recursive: true });
-  writeFileSync(`dist/programs/${name}.js`, `${header}export const text = ${literal};\n`);
-  writeFileSync(`dist/programs/${name}.cjs`, `${header}exports.text = ${literal};\n`);
-  writeFileSync(`dist/programs/${name}.d.ts`, "export const text: string;\n");
-}
-
-export async function writePrograms() {
-  await writeProgram("worker", "src/worker.ts", { banner: { js: STRICT } });
-  // Every Node that a command starts loads this, from the first that has NODE_OPTIONS. One that is too old does nothing.
-  await writeProgram("preload", "src/intercept/command/preload_entry.ts", {
-    target: "node8",
-    banner: { js: `${STRICT}\ntry {` },
-    footer: { js: "} catch (_) {}" },
-  });
 }
 
 /** Leaves the programs in their own files, and also `files`, which are given by the name that the source imports. */

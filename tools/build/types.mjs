@@ -27,7 +27,7 @@ function copyReached(from, roots, to, extension) {
 /** Gives Deno the declarations of each library that has them beside its module. */
 export function writeLibraryTypes(libraries) {
   for (const [name, file] of Object.entries(libraries)) {
-    const root = /(?<=node_modules\/).*(?=\.m?js$)/.exec(import.meta.resolve(name))[0];
+    const root = import.meta.resolve(name).split("/node_modules/").at(-1).replace(/\.m?js$/, "");
     if (!existsSync(`node_modules/${root}.d.ts`)) continue;
     copyReached("node_modules", [root], join(dirname(file), "types"), "d.ts");
     // Deno follows an import in a doc comment too, and those name files that the library does not ship.
