@@ -111,10 +111,10 @@ function open(listen: DenoListen, ip: string, port: number, accept: Accept): Lis
     async close() {
       if (!isClosed) listener.close();
       isClosed = true;
-      hold.cancel();
       await accepting;
       for (const stream of streams) stream.destroy();
       await Promise.all([...streams].map(({ closed }) => closed));
+      hold.cancel();
     },
   };
 }

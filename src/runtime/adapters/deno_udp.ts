@@ -58,8 +58,8 @@ function open(listen: ListenDatagram, { ip, port, peer, onMessage, onUnreachable
     async close() {
       if (!closed) socket.close();
       closed = true;
-      hold?.cancel();
       await Promise.all(receivers);
+      hold?.cancel();
     },
   };
 }
