@@ -4,6 +4,7 @@ import process from "node:process";
 import { parseArgs } from "node:util";
 import { RUNTIMES } from "./lib/processes.mjs";
 import { badTcpClients, brokenLogs, mutatedFiles, mutatedPackets, vanishingClients } from "./soak/abuse.mjs";
+import { interceptedSequences } from "./soak/differences.mjs";
 import { fileLimits, serverLimits } from "./soak/limits.mjs";
 import { reloads, silentUpstream } from "./soak/load.mjs";
 import { restartingUpstream } from "./soak/restarts.mjs";
@@ -12,7 +13,7 @@ const { values: { short, only } } = parseArgs({
   options: { short: { type: "boolean" }, only: { type: "string", default: "" } },
 });
 const options = { short, seconds: short ? 5 : 300 };
-const MINUTES_ALLOWED = short ? 10 : 30;
+const MINUTES_ALLOWED = short ? 10 : 45;
 
 setTimeout(() => {
   console.error(`The run did not end within ${MINUTES_ALLOWED} minutes`);
@@ -47,6 +48,7 @@ for (
     brokenLogs,
     fileLimits,
     serverLimits,
+    interceptedSequences,
   ]
 ) {
   for (const entry of Object.entries(RUNTIMES)) await attempt(scenario, entry);

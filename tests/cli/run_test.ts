@@ -1,13 +1,5 @@
-import { AS_USER_NEEDS, asUser, IS_ROOT, UID } from "../support/as_user.ts";
+import { AS_USER_NEEDS, IS_ROOT, prints, UID } from "../support/as_user.ts";
 import { assert, test } from "../support/harness.ts";
-
-const lines = (text) => text.trim().split(/\s*\n\s*/);
-
-async function prints(defer, script, expected, options) {
-  const { stdout, stderr } = await asUser(defer, script, options);
-  assert.deepEqual(lines(stdout), lines(expected), stdout + stderr);
-  return stderr;
-}
 
 const CLIENTS = {
   "get.go": `package main
@@ -197,13 +189,15 @@ test(
     await prints(
       defer,
       `node outer.mjs & until curl -so /dev/null -x a:b@127.0.0.1:3128 a.example; do sleep 0.05; done
-    export http_proxy='http://me:p%40ss@127.0.0.1:3128' https_proxy='http://me:p%40ss@127.0.0.1:3128' no_proxy=.test,direct.example
+    export http_proxy='http://me:p%40ss@127.0.0.1:3128' https_proxy='http://me:p%40ss@127.0.0.1:3128' no_proxy=.test,direct.example,dotted.example.
     matchd run sh inner.sh`,
       `hello
     outer GET http://far.example/ me:p@ss
     outer CONNECT far.example:80 me:p@ss
     outer GET http://far.example/ me:p@ss
     matchd could not connect to direct.example:80: ENOTFOUND
+    matchd could not connect to direct.example.:80: ENOTFOUND
+    matchd could not connect to dotted.example:80: ENOTFOUND
     0
     outer GET http://far.example/ me:p@ss
     ${IS_ROOT ? "This proxy needs its password" : "outer GET http://far.example/ me:p@ss"}`,
@@ -212,7 +206,7 @@ test(
           "outer.mjs": OUTER_PROXY,
           "inner.sh": `curl -s app.test:3000; curl -s far.example; curl -sp far.example
           bun -e 'process.stdout.write(await (await fetch("http://far.example/")).text())'
-          curl -s direct.example; env | grep -c 'p%40ss'
+          curl -s direct.example direct.example. dotted.example; env | grep -c 'p%40ss'
           curl -s -x \${http_proxy##*@} far.example
           echo \${http_proxy##*@} > part; mv part address; until [ -e other ]; do sleep 0.05; done; cat other`,
         },

@@ -3,12 +3,12 @@ import { join } from "node:path";
 import { assert, folder, output, ROOT, run, test } from "../support/harness.ts";
 import { certificate } from "../support/peers.ts";
 import { built, inOwnNetwork, RUNTIMES } from "../support/runtimes.ts";
+import { INTERCEPTED } from "./runtimes.ts";
 
 /** Gives the lines of JSON that a script prints. It must end by itself, so nothing may be left open. */
 async function runScript(defer, runtime, name) {
   const { cert, key } = await certificate(defer, "DNS:*.shop.test");
-  const flags = runtime.name === "Node" ? ["--experimental-websocket"] : [];
-  const command = [...runtime.command, ...flags, join(ROOT, "tests/intercept/scripts", name)];
+  const command = [...runtime.command, join(ROOT, "tests/intercept/scripts", name)];
   const { code, stdout, stderr } = await run(
     inOwnNetwork(
       folder(defer, { "resolv.conf": "nameserver 127.0.0.1\n", hosts: "127.0.0.1 localhost\n10.9.9.9 hosts.test\n" }),
@@ -33,7 +33,7 @@ async function runScript(defer, runtime, name) {
   return results;
 }
 
-for (const runtime of RUNTIMES) {
+for (const runtime of INTERCEPTED) {
   for (
     const [name, what] of Object.entries({
       "node_apis.mjs": "node:dns and the modules on it reach the mock",
@@ -41,7 +41,7 @@ for (const runtime of RUNTIMES) {
       "libraries.mjs": "third-party clients reach the mock",
       "lifetime.mjs": "nothing leaks between mocks, or beside nock and msw",
     })
-  ) test(`${runtime.name}: ${what}`, (defer) => runScript(defer, runtime, name), ["unshare", "ip", "openssl"]);
+  ) test(`${runtime.name}: ${what}`, (defer) => runScript(defer, runtime, name), runtime.needs);
 
   test(`${runtime.name}: the docs' table says who is asked`, async (defer) => {
     const table = /^\| Who is asked.*?\n\n/ms.exec(readFileSync(join(ROOT, "docs/intercepting.md"), "utf8"))[0];
@@ -51,10 +51,32 @@ for (const runtime of RUNTIMES) {
     const [verdicts] = await runScript(defer, runtime, "limits.mjs");
     assert.deepEqual(
       verdicts,
-      Object.fromEntries(rows.map((cells) => [cells[0], cells[heading.indexOf(runtime.name)]])),
+      Object.fromEntries(rows.map((cells) => [cells[0], cells[heading.indexOf(runtime.name.split(" ")[0])]])),
     );
-  }, ["unshare", "ip", "openssl", "getent"]);
+  }, [...runtime.needs, "getent"]);
+
+  if (!runtime.name.startsWith("Node")) continue;
+  test(`${runtime.name}: neither a mock nor the preload draws a warning`, async () => {
+    const strict = [runtime.command[0], "--pending-deprecation", "--throw-deprecation", "-e"];
+    const burst = `Promise.all(Array.from({ length: 30 }, () => require("dns").promises.lookup("a.test")))
+      .then((all) => console.log(all.length, process.noDeprecation))`;
+    const mocked =
+      `require("./dist/testing.cjs").mockDns({ intercept: true, records: { "a.test": { a: "127.0.0.1" } } })
+      .then((dns) => ${burst}.finally(dns.close))`;
+    const around = ["node", built("cli"), "run", "--registry", "examples/registry.yml", "--resolver", "none", "--"];
+    for (const command of [[...strict, mocked], [...around, ...strict, burst.replace("a.test", "a.app.test")]]) {
+      assert.deepEqual(await run(command), { code: 0, stdout: "30 undefined\n", stderr: "" });
+    }
+  }, runtime.needs);
 }
+
+test("Deno's sanitizers blame no test for a shared mock", async (defer) => {
+  const etc = folder(defer, { "resolv.conf": "nameserver 127.0.0.1\n" });
+  for (const flags of [["--unstable-net"], ["--no-config"]]) {
+    const command = ["deno", "test", "-A", "--no-check", ...flags, "tests/intercept/scripts/sanitized.mjs"];
+    assert.match(await output(inOwnNetwork(etc, command), { env: { TESTING: built("src/testing/mod") } }), /4 passed/);
+  }
+}, ["unshare", "ip"]);
 
 test("an upstream's own name is not asked of the mock that forwards to it", async (defer) => {
   const { cert, key } = await certificate(defer, "DNS:dns.system.test");

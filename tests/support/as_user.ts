@@ -1,7 +1,7 @@
 import { chmodSync, readdirSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { folder, output, ROOT, run } from "./harness.ts";
+import { assert, folder, output, ROOT, run } from "./harness.ts";
 
 export const AS_USER_NEEDS = ["unshare", "setpriv", "ip", "python3", "curl"];
 const NOBODY = 65534;
@@ -48,4 +48,13 @@ export async function asUser(defer, script, { files = {}, runtime = "Node", asRo
     cwd: home,
     timeout: 180_000,
   });
+}
+
+const lines = (text) => text.trim().split(/\s*\n\s*/);
+
+/** The script must print these lines. Gives its standard error. */
+export async function prints(defer, script, expected, options) {
+  const { stdout, stderr } = await asUser(defer, script, options);
+  assert.deepEqual(lines(stdout), lines(expected), stdout + stderr);
+  return stderr;
 }

@@ -2,7 +2,7 @@
 import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import type { Patches } from "../patches.ts";
-import { type Environment, PROXY_VARIABLES } from "../proxy_variables.ts";
+import { type Environment, PROXY_VARIABLES, withVariables } from "../proxy_variables.ts";
 import type { RunProxy } from "./run_proxy.ts";
 
 interface Options {
@@ -20,7 +20,8 @@ function isOptions(value: unknown): value is Options {
 }
 
 export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () => boolean): void {
-  const { MATCHD_URL } = globalThis.process.env;
+  const real = globalThis.process.env;
+  const { MATCHD_URL } = real;
 
   /** Undefined for an environment that was not made from this process's own, and so would not have had them. */
   function completed(given: unknown): Environment | undefined {
@@ -42,7 +43,11 @@ export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () =>
       if (!env) return original();
       const envPairs = options?.envPairs &&
         Object.entries(env).flatMap(([name, value]) => value === undefined ? [] : `${name}=${value}`);
-      return original([...args.slice(0, at), { ...options, env, ...envPairs && { envPairs } }, ...args.slice(at + 1)]);
+      const start = (): unknown =>
+        original([...args.slice(0, at), { ...options, env, ...envPairs && { envPairs } }, ...args.slice(at + 1)]);
+      // Deno adds the real variables to those that it is given.
+      if (RUNTIME !== "deno") return start();
+      return withVariables(real, Object.fromEntries(PROXY_VARIABLES.map((name) => [name, env[name]])), start);
     });
   }
 

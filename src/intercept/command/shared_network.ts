@@ -1,5 +1,6 @@
 /** A command that keeps the machine's network, and reaches the rules through a proxy and a preload. */
 import { writeFileSync } from "node:fs";
+import { sep } from "node:path";
 import { RUN_PROXIES } from "../child/run_proxy.ts";
 import { type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
 import { type Environment, EVERY_IPV4, EXCEPTIONS } from "../proxy_variables.ts";
@@ -61,8 +62,8 @@ export function inSharedNetwork(command: readonly string[], options: SharedNetwo
       ...Object.fromEntries([...RUN_PROXIES, "MATCHD_PROXY"].map((name) => [name, proxy.url])),
       ...Object.fromEntries(EXCEPTIONS.map((name) => [name, direct])),
       NODE_OPTIONS: before(`--require ${JSON.stringify(preload)}`, "NODE_OPTIONS"),
-      // Bun takes no quotes there.
-      BUN_OPTIONS: before(`--preload=${preload.replace(/[\s\\'"]/g, "\\$&")}`, "BUN_OPTIONS"),
+      // Bun takes quotes only around the whole option, and the path works with either slash.
+      BUN_OPTIONS: before(`"--preload=${preload.replaceAll(sep, "/")}"`, "BUN_OPTIONS"),
       JAVA_TOOL_OPTIONS: javaOptions(proxy.port, changesLocalhost, environment),
     },
     close: proxy.close,

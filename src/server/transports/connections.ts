@@ -138,7 +138,10 @@ export class Connections {
       socket,
       this.#dispatcher,
       transport,
-      () => this.#open.delete(connection),
+      () => {
+        this.#open.delete(connection);
+        if (this.#open.size === 0) this.close();
+      },
     );
     this.#open.add(connection);
     this.#sweeper ??= every(SWEEP_INTERVAL, () => this.#sweep());
@@ -162,7 +165,6 @@ export class Connections {
     for (const connection of this.#open) {
       if (connection.activeAt < cutoff && !connection.isWaitingForUs) connection.destroy();
     }
-    if (this.#open.size === 0) this.close();
   }
 
   close(): void {

@@ -14,6 +14,7 @@ import {
   get,
   intercepting,
   mockDns,
+  once,
   readAll,
   runChecks,
   RUNTIME,
@@ -86,6 +87,24 @@ check(
   },
   { mayAskSystem: true },
 );
+
+check("whatever fails inside reset() and close(), the runtime is put back", async () => {
+  const [before, agent] = [snapshot(), new http.Agent({ keepAlive: true })];
+  const mock = await intercepting();
+  const url = `http://a.shop.test:${await site()}/`;
+  for (const end of [mock.reset, mock.close]) {
+    const request = http.get(url, { agent }, (response) => response.resume());
+    const [socket] = await once(request, "socket");
+    await once(socket, "free");
+    socket.destroy = () => assert.fail("it cannot be closed");
+    await end();
+    delete socket.destroy;
+    socket.destroy();
+  }
+  assert.deepEqual(snapshot(), before);
+  await answering("10.0.0.1");
+  assert.equal(await seen(), "10.0.0.1,10.0.0.1");
+});
 
 check("close() fails a look-up that is under way", async () => {
   const mock = await intercepting({ rules: { match: "*", fault: "drop" } });

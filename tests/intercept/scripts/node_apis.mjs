@@ -85,6 +85,49 @@ check("addresses and localhost work under a rule that fails everything, unless a
   await assert.rejects(promises.lookup("a..b"), { code: "ENOTFOUND" });
 });
 
+check("names under localhost are loopback, unless a rule is written for them", async () => {
+  const mock = await intercepting({ rules: { match: "*", fail: "ServFail" }, unmatched: "error" });
+  assert.equal(await addresses("a.Tenant.localhost.", { all: true }), "127.0.0.1,::1");
+  assert.deepEqual(await promises.resolve6("tenant.localhost"), ["::1"]);
+  assert.equal(await get(http, `http://tenant.localhost:${await site()}`), "GET tenant.localhost /");
+  await mock.use(
+    { match: "*.own.localhost", respond: "10.0.0.9" },
+    { match: "/^down\\.localhost$/", fail: "NXDomain" },
+    { match: "slow.localhost", delay: 1 },
+    { match: "mail.localhost", resource_class: "MX", respond: "10 mx.test" },
+    { match: "alias.localhost", resource_class: "CNAME", respond: "tenant.localhost" },
+  );
+  assert.equal(await addresses("a.own.localhost", { all: true }), "10.0.0.9");
+  await assert.rejects(promises.lookup("down.localhost"), { code: "ENOTFOUND" });
+  for (const name of ["slow.localhost", "mail.localhost", "alias.localhost", "localhost"]) {
+    assert.equal(await addresses(name, { all: true, family: 4 }), "127.0.0.1", name);
+  }
+  await mock.verify();
+});
+
+check("an answer with a TTL outlives neither use() nor reset(), and the TTL can be read", async () => {
+  const zone = { zone: "zone.test", text: "$TTL 300\n@ SOA ns me 1 1 1 1 300\n@ NS ns\nwww A 10.0.0.1\n" };
+  const mock = await intercepting({ rules: [zone, { match: "slow.test", delay: "1m" }] });
+  const [own, waits] = [new promises.Resolver(), []];
+  for (const isBusy of [false, true]) {
+    for (const resolver of [promises, own]) {
+      if (isBusy) waits.push(resolver.resolve4("slow.test").catch(() => {}));
+      const seen = async (name) => ({ ...(await resolver.resolve4(name, { ttl: true }))[0] });
+      assert.deepEqual(await seen("www.zone.test"), { address: "10.0.0.1", ttl: 300 });
+      await assert.rejects(seen("new.zone.test"), { code: "ENOTFOUND" });
+      await mock.use(
+        ...["www", "new"].map((label) => ({ match: `${label}.zone.test`, respond: { ip: "10.0.0.2", ttl: 60 } })),
+      );
+      for (const label of ["www", "new"]) {
+        assert.deepEqual(await seen(`${label}.zone.test`), { address: "10.0.0.2", ttl: 60 });
+      }
+      await mock.reset();
+    }
+  }
+  await mock.close();
+  await Promise.all(waits);
+});
+
 check("every resolver asks the mock, whenever it was made, and sees each change", async () => {
   const early = new promises.Resolver();
   const mock = await intercepting({

@@ -1,11 +1,12 @@
 import { Buffer } from "node:buffer";
-import { spawn } from "node:child_process";
+import { execSync, spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import http from "node:http";
 import https from "node:https";
 import net from "node:net";
 import process from "node:process";
 import tls from "node:tls";
+import { echoWebSocket } from "./web_socket.mjs";
 import {
   asked,
   assert,
@@ -232,33 +233,68 @@ check("addresses, localhost and data: URLs need no rule", async () => {
   assert.deepEqual(await asked(dns), []);
 });
 
-/** Accepts a WebSocket, and sends its host and the protocols that it offered as one message. */
-function acceptWebSocket({ headers }, socket) {
-  const accept = createHash("sha1").update(`${headers["sec-websocket-key"]}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`)
-    .digest("base64");
-  const text = `${headers.host.split(":")[0]} ${headers["sec-websocket-protocol"]}`;
-  socket.write(
-    `HTTP/1.1 101 Switching Protocols\r\nupgrade: websocket\r\nconnection: upgrade\r\nsec-websocket-accept: ${accept}\r\nsec-websocket-protocol: chat\r\n\r\n`,
-  );
-  socket.end(Buffer.concat([Buffer.of(0x81, text.length), Buffer.from(text), Buffer.of(0x88, 0)]));
-}
-
 check("WebSocket reaches the mock", async () => {
   const dns = await intercepting();
   const outcome = (url) =>
     new Promise((resolve) => {
       const socket = new WebSocket(url, new Set(["chat"]));
       assert.ok(socket instanceof WebSocket && socket.readyState === WebSocket.CONNECTING);
-      socket.onmessage = ({ data }) => resolve(data);
+      socket.onopen = () => resolve(socket.protocol);
       socket.onerror = () => resolve("error");
     });
   for (const [scheme, server] of [["ws", http.createServer()], ["wss", https.createServer(CREDENTIALS)]]) {
-    const port = await listening(server.on("upgrade", acceptWebSocket));
-    assert.equal(await outcome(`${scheme}://${scheme}.shop.test:${port}/`), `${scheme}.shop.test chat`);
+    const port = await listening(server.on("upgrade", echoWebSocket));
+    assert.equal(await outcome(`${scheme}://${scheme}.shop.test:${port}/`), "chat");
   }
   assert.equal(await outcome("ws://gone.test/"), "error");
   assert.deepEqual(await asked(dns, { type: "A" }), ["A ws.shop.test", "A wss.shop.test", "A gone.test"]);
 });
+
+check("an open WebSocket outlives reset() and close(), and the next mock works", async () => {
+  const dns = await intercepting();
+  const socket = new WebSocket(
+    `ws://a.shop.test:${await listening(http.createServer().on("upgrade", echoWebSocket))}/`,
+  );
+  await once(socket, "open");
+  for (const end of [dns.reset, dns.close, intercepting]) {
+    await end();
+    socket.send("still there");
+    assert.equal((await once(socket, "message"))[0].data, "still there");
+  }
+  assert.equal(await textOf(`http://b.shop.test:${await site()}/`), "GET b.shop.test /");
+});
+
+check("a server for each request costs none of them, and an address never meets the proxy", async () => {
+  await intercepting();
+  for (let i = 0; i < 300; i++) {
+    const server = http.createServer((request, response) => response.end(request.method)).listen(0, "127.0.0.1");
+    await once(server, "listening");
+    const url = `http://${["127.0.0.1", "a.shop.test", "tenant.localhost"][i % 3]}:${server.address().port}/`;
+    assert.equal(await textOf(url, { method: "POST", body: "x" }), "POST");
+    server.close().closeAllConnections();
+  }
+  // While this thread is blocked the proxy can pass nothing on.
+  const child = spawn("node", [
+    "-e",
+    `require("http").createServer((_, response) => response.end(String(require("fs").writeFileSync(process.argv[1], ""))))
+    .listen(0, "127.0.0.1", function () { console.log(this.address().port); })`,
+    `${process.env.KEY}.reached`,
+  ]);
+  defer(() => child.kill());
+  const reply = fetch(`http://127.0.0.1:${String((await once(child.stdout, "data"))[0]).trim()}/`);
+  if (Bun) execSync(`timeout 10 sh -c 'until [ -e "$KEY.reached" ]; do sleep 0.02; done'`);
+  assert.equal((await reply).status, 200);
+});
+
+if (Bun) {
+  check("HTTP/3 to a name says why it cannot be", async () => {
+    await intercepting();
+    await assert.rejects(
+      fetch("https://a.shop.test/", { protocol: "http3" }),
+      /^TypeError: matchd cannot lead HTTP\/3 to a.shop.test/,
+    );
+  });
+}
 
 if (Bun || Deno) {
   check("a caller's own proxy or client wins", async () => {

@@ -1,0 +1,242 @@
+// Under `matchd run`, a program works as it does without, except for where its names lead.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { AS_USER_NEEDS, prints } from "../support/as_user.ts";
+import { assert, folder, output, test } from "../support/harness.ts";
+import { certificate } from "../support/peers.ts";
+
+const CHILDREN = ["node", "bun", "deno run -A --no-config"];
+const thrice = (text) => CHILDREN.map(() => text).join("\n");
+const eachChild = (line) => CHILDREN.map((child) => line.replaceAll("JS", child)).join("\n");
+
+/** A package as one file, since the user of these tests cannot look into the checkout. */
+async function bundled(defer, source) {
+  const entry = join(folder(defer, { "entry.cjs": source }), "entry.cjs");
+  return await output(["node_modules/.bin/esbuild", entry, "--bundle", "--platform=node"], {
+    env: { NODE_PATH: "node_modules" },
+  });
+}
+
+const AXIOS = `import { createServer } from "node:http";
+  import { createRequire } from "node:module";
+  const { axios, nock } = createRequire(import.meta.url)("./clients.cjs");
+  const get = (url, options) => axios.get(url, options).then(({ data }) => data.trim(), ({ code }) => code);
+  const proxy = createServer(({ url }, response) => response.end("proxy " + url)).listen(3128, "127.0.0.1");
+  const NAMES = ["http_proxy", "HTTP_PROXY", "no_proxy", "NO_PROXY"];
+  const lookup = async () => ({ address: "127.0.0.1", family: 4 });
+  console.log(await get("http://app.test:3000"), await get("http://app.test:81", { family: 4 }), await get("http://gone.example"),
+    await get("http://gone.example:3000", { lookup }));
+  for (const name of NAMES.slice(0, 2)) {
+    const saved = NAMES.map((name) => process.env[name]);
+    process.env[name] = "http://127.0.0.1:3128";
+    console.log(await get("http://app.test:3000"), await get("http://localhost:3000"));
+    NAMES.forEach((name, i) => saved[i] === undefined ? delete process.env[name] : process.env[name] = saved[i]);
+    console.log(await get("http://app.test:81", { family: 4 }));
+  }
+  process.env = { ...process.env };
+  nock()("http://stub.example").get("/").reply(200, "stub");
+  console.log(await get("http://stub.example/"));
+  process.exit();`;
+
+test("axios connects by itself, and follows only a proxy that the program sets", async (defer) => {
+  const clients = await bundled(defer, 'module.exports = { axios: require("axios"), nock: () => require("nock") };');
+  const own = "proxy http://app.test:3000/ proxy http://localhost:3000/\nECONNREFUSED\n";
+  await prints(
+    defer,
+    eachChild("matchd run JS main.mjs"),
+    thrice(`hello ECONNREFUSED ENOTFOUND hello\n${own}${own}stub`),
+    {
+      files: { "clients.cjs": clients, "main.mjs": AXIOS },
+    },
+  );
+}, AS_USER_NEEDS);
+
+const PARENT = `import { execFile, execFileSync, execSync, spawnSync } from "node:child_process";
+  import { promisify } from "node:util";
+  import { isMainThread, Worker } from "node:worker_threads";
+  const { Bun, Deno } = globalThis;
+  const [curl, ...args] = "/usr/bin/curl -s app.test:3000".split(" ");
+  const copy = { ...process.env, MORE: "1" };
+  const ways = [
+    execSync([curl, ...args].join(" ")),
+    execFileSync(curl, args, { env: copy }),
+    spawnSync(curl, args, { env: process.env }).stdout,
+    (await promisify(execFile)(curl, args)).stdout,
+    execFileSync(curl, ["-x", process.env.http_proxy, ...args], { env: {} }),
+    ...Bun ? [Bun.spawnSync([curl, ...args]).stdout, Bun.spawnSync({ cmd: [curl, ...args], env: copy }).stdout,
+      await Bun.$\`\${curl} \${args}\`.text(), await Bun.$\`\${curl} \${args}\`.env(copy).text(), await (await Bun.fetch("http://app.test:3000")).text()] : [],
+    ...Deno ? [Buffer.from(new Deno.Command(curl, { args }).outputSync().stdout)] : [],
+  ];
+  const proxiesOf = (env) => String(execFileSync("/usr/bin/env", { env })).match(/^\\w+_proxy=.*/gim)?.filter((line) => !/^MATCHD/.test(line)).sort() ?? [];
+  if (isMainThread) {
+    console.log([...new Set(ways.map((text) => String(text).trim()))].join(), process.env.http_proxy === process.env.MATCHD_PROXY);
+    console.log(Object.keys(Deno ? copy : structuredClone(process.env)).filter((name) => /^(https?|no)_proxy$/i.test(name)).length,
+      Deno ? 0 : proxiesOf({}).length, proxiesOf({ ...copy, HTTP_PROXY: "http://own" }).join());
+    if (!Bun && !Deno) new Worker(new URL(import.meta.url), { env: copy });
+  } else if (ways.some((text) => String(text) !== "hello\\n")) throw new Error("a thread's children miss the rules");`;
+
+test("the children of a JavaScript process reach the rules, and a script can read http_proxy", async (defer) => {
+  const mine = "0 0 HTTP_PROXY=http://own";
+  await prints(
+    defer,
+    `${eachChild("matchd run JS main.mjs || echo failed")}
+    no_proxy=.corp matchd run node -p 'process.env.http_proxy === process.env.MATCHD_PROXY && process.env.NO_PROXY'
+    matchd run --registry outer.yml matchd run sh -c 'curl -s app.test:3000; node -p "require(\\"dns\\").lookup(\\"a.test\\", console.log) && 1"' | tr -d '\\n'`,
+    `${thrice(`hello true\n${mine}`)}\n.corp\nhello1null 127.0.0.1 4`,
+    { files: { "main.mjs": PARENT, "outer.yml": 'rules: [{ match: "*.test", respond: 10.0.0.1 }]' } },
+  );
+}, AS_USER_NEEDS);
+
+const PIPELINE = `import { createServer } from "node:http";
+  import { connect } from "node:net";
+  createServer(({ url }, response) => setTimeout(() => response.end("slow" + url + "\\n"), 50)).listen(3001, "127.0.0.1");
+  const socket = connect(new URL(process.env.MATCHD_PROXY).port, "127.0.0.1");
+  const urls = ["a.test:3001/1", "b.test:3000/", "c.test:3001/2", "a.test:3001/3", "b.test:3000/"];
+  socket.end(urls.map((url) => "GET http://" + url + " HTTP/1.1\\r\\nhost: x\\r\\n\\r\\n").join(""));
+  console.log((await socket.toArray()).join("").match(/hello|slow.*/g).join());
+  process.exit();`;
+
+for (const runtime of ["Node", "Bun", "Deno"]) {
+  test(
+    `${runtime}: the proxy answers a pipeline in order, and serves an https URL with the certificate checked`,
+    async (defer) => {
+      const { cert, key } = await certificate(defer, "DNS:*.shop.test");
+      const ask = (host) => `busybox wget -q -O - https://${host}:3443/ 2>&1 | grep -o -e "secure .*" -e 502`;
+      await prints(
+        defer,
+        `matchd run node pipeline.mjs
+      node secure.cjs & until curl -kso /dev/null https://127.0.0.1:3443; do sleep 0.05; done
+      SSL_CERT_FILE=cert.pem matchd run sh -c '${ask("a.shop.test")}; ${ask("other.test")}'; matchd run sh -c '${
+          ask("a.shop.test")
+        }'`,
+        "slow/1,hello,slow/2,slow/3,hello\nsecure a.shop.test\n502\n502",
+        {
+          runtime,
+          files: {
+            "pipeline.mjs": PIPELINE,
+            "cert.pem": readFileSync(cert),
+            "key.pem": readFileSync(key),
+            "secure.cjs": `const [cert, key] = ["cert.pem", "key.pem"].map((file) => require("fs").readFileSync(file));
+          require("https").createServer({ cert, key }, ({ socket }, response) => response.end("secure " + socket.servername)).listen(3443);`,
+          },
+        },
+      );
+    },
+    [...AS_USER_NEEDS, "busybox", "openssl"],
+  );
+
+  test(
+    `${runtime}: on a terminal a program's SIGINT is passed on once, and so are other descriptors`,
+    async (defer) => {
+      const wait = (file) => `until [ -s ${file} ]; do sleep 0.05; done`;
+      await prints(
+        defer,
+        `for to in "" -; do rm -f pid done
+        (${wait("pid")}; /bin/kill -INT -- $to$(cat pid); ${
+          wait("done")
+        }) | SHELL=/bin/sh script -qec "exec matchd run node count.mjs" /dev/null | grep -o 'interrupts [0-9]'
+      done
+      matchd run sh -c 'trap "echo usr1; exit" USR1; kill -USR1 $PPID; while :; do sleep 0.05; done'
+      echo in | matchd run sh -c 'echo three >&3; cat <&9; echo both >&5' 3>three 9<&0 5>&1; cat three
+      bash -c 'matchd run cat <(echo substituted)'
+      list='ls /proc/$$/fd'; [ "$(matchd run sh -c "$list" 4</dev/null | cat)" = "$(sh -c "$list" 4</dev/null | cat)" ] && echo same`,
+        "interrupts 1\ninterrupts 1\nusr1\nin\nboth\nthree\nsubstituted\nsame",
+        {
+          runtime,
+          files: {
+            "count.mjs": `import { writeFileSync } from "node:fs";
+          let count = 0;
+          const alive = setInterval(() => {}, 1000);
+          process.on("SIGINT", () => count++ || setTimeout(() => {
+            console.log("interrupts " + count);
+            writeFileSync("done", "1");
+            clearInterval(alive);
+          }, 300));
+          writeFileSync("pid", String(process.ppid));`,
+          },
+        },
+      );
+    },
+    [...AS_USER_NEEDS, "script", "bash", "/bin/kill"],
+  );
+}
+
+const LOOK = `import { lookup } from "node:dns/promises";
+  const found = (name) => lookup(name, 4).then(({ address }) => address, ({ code }) => code);
+  console.log(...await Promise.all(process.argv.slice(2).map(found)));`;
+
+test(
+  "a name that no rule claims is the system's, with its search domains, and --verify still learns of it",
+  async (defer) => {
+    const stderr = await prints(
+      defer,
+      `cat > inside.sh <<'END'
+    ip link set lo up; mount --bind resolv.conf /etc/resolv.conf
+    matchd start --listen 127.0.0.1:53 --resolver none --registry system.yml >/dev/null
+    run="matchd run --resolver system"
+    ${eachChild("$run JS look.mjs wiki gone a.test")}
+    /usr/bin/python3 -m http.server 3000 --bind 127.0.0.1 -d www >/dev/null 2>&1 &
+    until curl -so /dev/null 127.0.0.1:3000; do sleep 0.05; done
+    $run curl -s wiki:3000
+    $run --verify --verbose node look.mjs wiki; echo $?
+    $run --record-file saved.yml node look.mjs wiki wiki.corp.example; grep -q wiki.corp.example saved.yml && echo recorded
+END
+    unshare -rnm sh inside.sh`,
+      `${thrice("127.0.0.1 ENOTFOUND 127.0.0.1")}\nhello\n127.0.0.1\n1\nENOTFOUND 127.0.0.1\nrecorded`,
+      {
+        files: {
+          "look.mjs": LOOK,
+          "resolv.conf": "nameserver 127.0.0.1\nsearch corp.example\n",
+          "system.yml": "rules: [{ match: wiki.corp.example, respond: 127.0.0.1 }]",
+          "matchd.yml": "rules: [{ match: a.test, respond: 127.0.0.1 }]",
+        },
+      },
+    );
+    assert.match(stderr, /udp wiki A NOERROR .* no rule: left to the system's resolver/);
+    assert.match(stderr, /not used as expected:\n- asked A wiki; no rule has that name/);
+  },
+  AS_USER_NEEDS,
+);
+
+test("names under localhost are loopback under run and under the built-in rules", async (defer) => {
+  await prints(
+    defer,
+    `${eachChild("matchd run --verify --registry all.yml JS look.mjs tenant.localhost localhost other")}
+    matchd run --registry all.yml --isolate getent ahostsv4 tenant.localhost | head -1 | cut -d " " -f 1
+    matchd run sh -c 'curl -s localhost:81; echo $?'
+    matchd run --registry own.yml python3 -c "import urllib.request as u; print(u.urlopen('http://tenant.localhost:3000').read().decode(), end='')"
+    matchd start >/dev/null; ask() { dig @127.0.0.1 -p 15353 +short tenant.localhost $1; }; ask A
+    matchd add app.test 10.0.0.1 >/dev/null; matchd restart >/dev/null; ask AAAA`,
+    `${thrice("127.0.0.1 127.0.0.1 10.0.0.1")}\n127.0.0.1\n7\nhello\n127.0.0.1\n::1`,
+    {
+      files: {
+        "look.mjs": LOOK,
+        "all.yml": 'rules: [{ match: "*", respond: 10.0.0.1 }]',
+        "own.yml": "rules: [{ match: tenant.localhost, respond: 127.0.0.1 }]",
+      },
+    },
+  );
+}, [...AS_USER_NEEDS, "dig", "getent"]);
+
+const JAVA = `import java.net.*;
+  import java.net.http.*;
+  class Get {
+    public static void main(String[] args) throws Exception {
+      var uri = URI.create("http://app.test:3000/");
+      System.out.print(new String(uri.toURL().openStream().readAllBytes()));
+      var client = HttpClient.newHttpClient();
+      System.out.print(client.send(HttpRequest.newBuilder(uri).build(), HttpResponse.BodyHandlers.ofString()).body());
+      var api = HttpRequest.newBuilder(URI.create(System.getenv("MATCHD_URL") + "/health")).version(HttpClient.Version.HTTP_1_1).build();
+      System.out.println(client.send(api, HttpResponse.BodyHandlers.discarding()).statusCode() + " " + System.getProperty("mine"));
+    }
+  }`;
+
+test("Java's HTTP clients reach the rules and the API, and the user's options are kept", async (defer) => {
+  await prints(
+    defer,
+    `JAVA_TOOL_OPTIONS=-Dmine=kept matchd run java Get.java
+    JAVA_TOOL_OPTIONS=-Dhttp.proxyHost=own matchd run printenv JAVA_TOOL_OPTIONS | grep -o 'http[.]proxy[^ ]*'`,
+    "hello\nhello\n200 kept\nhttp.proxyHost=own",
+    { files: { "Get.java": JAVA } },
+  );
+}, [...AS_USER_NEEDS, "/usr/bin/javac"]);
