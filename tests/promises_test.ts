@@ -33,8 +33,8 @@ const FLAGS = {
   ds: "registry server tls-ca",
   "system-setup": "apply undo server",
   doctor: "server",
-  add: "registry",
-  remove: "registry",
+  add: "registry append ttl",
+  remove: "registry value",
   list: "json registry",
   link: "",
   unlink: "",
@@ -100,7 +100,7 @@ test("the commands, flags, config keys and routes are all there, and the docs na
   for (const key of CONFIG_KEYS) assert.ok(read("docs/cli.md").includes(`\`${key}\``), key);
   same(
     Object.keys(ROUTES).map((route) => route.replace(" ", "")),
-    "GET/rules POST/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify DELETE/cache GET/status GET/health POST/query POST/explain POST/shutdown",
+    "GET/rules POST/rules DELETE/rules DELETE/rules/:id GET/history DELETE/history POST/reset GET/verify DELETE/cache GET/status GET/health POST/query POST/explain POST/shutdown",
   );
   const ownRoutes = Object.keys(new OwnApi().socketRoutes);
   same(

@@ -1,11 +1,11 @@
 /** Reads the bodies of requests. */
+import { parseSeconds } from "../dns/protocol.ts";
 import { Reader } from "../formats/tree/reader.ts";
-import { type Tree, treeOf, valueAt } from "../formats/tree/tree.ts";
+import { type Tree, valueAt } from "../formats/tree/tree.ts";
 import { readYaml } from "../formats/tree/yaml.ts";
-import type { RuleSet } from "../rules/rule_set.ts";
 import { TextError } from "../text/errors.ts";
 import { Source } from "../text/problems.ts";
-import { type Addition, parseAddition, ruleFor, typesToMatch } from "./new_rule.ts";
+import { type Addition, parseAddition } from "./new_rule.ts";
 
 /** The body goes through the reader of files, so that a problem has its line and column. */
 export async function readBody<T>(request: Request, read: (reader: Reader, tree: Tree) => T): Promise<T> {
@@ -42,16 +42,19 @@ export function readTexts<Key extends string>(
 
 /** Reads what `matchd add` takes. */
 export function readAddition(reader: Reader, tree: Tree): Addition {
-  const { name, value, type } = readTexts(reader, tree, ["name", "value", "type"], ["name", "value"]);
-  return parseAddition(name!, value!, type);
+  const options = {
+    appends: reader.boolean(valueAt(tree, "append"), "append"),
+    ttl: reader.parsed(valueAt(tree, "ttl"), "ttl", parseSeconds),
+  };
+  const { name, value, type } = readTexts(reader, tree, ["name", "value", "type", "append", "ttl"], ["name", "value"]);
+  return parseAddition(name!, value!, type, options);
 }
 
-/** The rules that a body holds, or the one that a name and a value stand for. */
-export function rulesIn(reader: Reader, body: Tree, inService: RuleSet): Tree {
-  if (valueAt(body, "value")?.kind === "scalar") {
-    const addition = readAddition(reader, body);
-    return treeOf(ruleFor(addition, typesToMatch(addition, inService.rules.map(({ definition }) => definition))));
-  }
+export function isAddition(body: Tree): boolean {
+  return valueAt(body, "value")?.kind === "scalar";
+}
+
+export function rulesIn(body: Tree): Tree {
   const isWrapper = body.kind === "map" && body.pairs.length === 1;
   return (isWrapper ? valueAt(body, "rules") ?? valueAt(body, "records") : undefined) ?? body;
 }

@@ -19,6 +19,7 @@ import { systemResolvers } from "../server/forward/system.ts";
 import { summarize } from "../server/history/rule_summary.ts";
 import { parseChoice } from "../text/choice.ts";
 import { quote, TextError } from "../text/errors.ts";
+import { whyBogus } from "./bogus.ts";
 import { describeAction } from "./rule_text.ts";
 import { type ShownReply, showReply } from "./shown.ts";
 
@@ -115,5 +116,7 @@ export async function explainQuery(
     );
   }
   const rule = resolution.unmatched ? undefined : resolution.rule;
+  const bogus = rule && reply && whyBogus(rules, rule, query.name, query.type);
+  if (bogus) lines.push(bogus);
   return { rule: rule?.id, source: rule?.source, lines, reply };
 }

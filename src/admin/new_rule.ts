@@ -6,7 +6,7 @@ import { isDataType, parseType, typeName } from "../dns/records/table.ts";
 import type { Value } from "../formats/edit/print_value.ts";
 import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { addressTypesOf } from "../formats/registry/responses.ts";
-import type { Match, Respond, RuleDefinition } from "../model/definitions.ts";
+import type { Match, RecordDefinition, Respond, RuleDefinition } from "../model/definitions.ts";
 import { parseMatch, printMatch, sampleName } from "../model/match.ts";
 import { CompiledRule } from "../rules/compiled_rule.ts";
 import { hidesAnswer } from "../rules/faults.ts";
@@ -14,12 +14,23 @@ import { PatternTooSlow } from "../rules/matching/backtrack.ts";
 import { quote, TextError } from "../text/errors.ts";
 import { DefinitionError } from "../text/problems.ts";
 
-export interface Addition {
+export interface AddOptions {
+  /** Whether the name keeps the values that it has of this type. */
+  readonly appends?: boolean;
+  /** In seconds, for all the name's values of this type. */
+  readonly ttl?: number;
+}
+
+export interface Addition extends AddOptions {
   readonly name: string;
   readonly match: Match;
   readonly value: string;
   readonly type: number;
+  readonly record: RecordDefinition;
 }
+
+/** A name has one record of these at most. */
+const SINGLE_TYPES: readonly number[] = [TYPE.CNAME, TYPE.DNAME, TYPE.SOA];
 
 /** What an alias answers where a rule for every type would otherwise do so in its place. */
 const USUAL_TYPES = ["A", "AAAA", "CNAME", "HTTPS", "SVCB", "MX", "TXT", "SRV", "CAA"];
@@ -34,22 +45,32 @@ function typeTold(name: string, value: string): number {
 }
 
 /** Throws a `TextError` for what would not load. */
-export function parseAddition(name: string, value: string, typeText: string | undefined): Addition {
+export function parseAddition(
+  name: string,
+  value: string,
+  typeText: string | undefined,
+  options: AddOptions = {},
+): Addition {
   const [match, type] = [parseMatch(name), typeText === undefined ? typeTold(name, value) : parseType(typeText)];
   if (!isDataType(type)) throw new TextError(`No record has the type ${typeName(type)}: give one such as A or TXT`);
+  if (options.appends && SINGLE_TYPES.includes(type)) {
+    const cure = typeText === undefined ? "give the value's type, such as TXT, or do not append" : "do not append";
+    throw new TextError(`A name can have only one ${typeName(type)} record: ${cure}`);
+  }
   try {
     const [{ action }] = readRegistryValue([{ match: name, resource_class: typeName(type), respond: value }]).rules;
-    const [{ data }] = (action as Respond).records;
+    const [record] = (action as Respond).records;
+    const { data } = record;
     const pointsAtItself = type === TYPE.CNAME && match.kind === "exact" && isBytes(data) &&
       compareBytes(data, nameToWire(match.name)) === 0;
     if (pointsAtItself) {
       throw new TextError(`${quote(name)} cannot be an alias of itself: give an address or another name`);
     }
+    return { name, match, value, type, record, ...options };
   } catch (error) {
     if (!(error instanceof DefinitionError)) throw error;
     throw new TextError(error.problems.map(({ message }) => message.replace(/^In rule 1: /, "")).join("\n"));
   }
-  return { name, match, value, type };
 }
 
 /** The types by which a client finds where to connect, which an alias and an address cannot both answer. */

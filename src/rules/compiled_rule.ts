@@ -63,6 +63,11 @@ export class CompiledRule {
     return this.source ? `rule ${this.id} (${this.source})` : `rule ${this.id}`;
   }
 
+  /** Whether it was added to the running server, and is none of the starting rules. */
+  get isAdded(): boolean {
+    return this.order < 0;
+  }
+
   get isSpent(): boolean {
     return this.hits >= (this.extras?.times ?? Infinity);
   }

@@ -122,7 +122,7 @@ export class RuleSet {
   }
 
   countHit(rule: CompiledRule): void {
-    if (rule.hits++ === 0 && rule.order >= 0) this.#used.push(rule);
+    if (rule.hits++ === 0 && !rule.isAdded) this.#used.push(rule);
   }
 
   /** Runs a query, and puts back all that it changed before any other can run. Also gives the rules that matched. */
@@ -151,13 +151,23 @@ export class RuleSet {
   }
 
   remove(id: number): boolean {
-    const holder = [this.#added, ...this.#layers].find(({ rules }) => rules.some((rule) => rule.id === id));
-    if (!holder) return false;
-    const rest = new Layer(holder.rules.filter((rule) => rule.id !== id));
-    if (holder === this.#added) this.#added = rest;
-    else this.#layers = this.#layers.map((layer) => layer === holder ? rest : layer);
+    const rule = this.rules.find((rule) => rule.id === id);
+    if (rule) this.#exchange(rule, []);
+    return rule !== undefined;
+  }
+
+  /** The new rule, which is no zone, has the number, the place and the hits of the old one. */
+  replace(old: CompiledRule, definition: RuleDefinition): CompiledRule {
+    const rule = Object.assign(new CompiledRule(definition, old.id, old.order), { hits: old.hits });
+    this.#exchange(old, [rule]);
+    return rule;
+  }
+
+  #exchange(old: CompiledRule, others: readonly CompiledRule[]): void {
+    const changed = (layer: Layer): Layer =>
+      layer.rules.includes(old) ? new Layer(layer.rules.flatMap((rule) => rule === old ? others : rule)) : layer;
+    [this.#added, this.#layers] = [changed(this.#added), this.#layers.map(changed)];
     this.#changed();
-    return true;
   }
 
   #changed(): void {

@@ -64,6 +64,8 @@ export interface Running {
 export interface LocalControls extends Controls {
   /** The rules themselves, with the changes made so far. */
   inService(): Promise<{ rules: RuleSet; settings: Settings }>;
+  /** Runs `change` with no other change between what it reads and what it writes. */
+  changeRules<T>(change: (rules: RuleSet) => T | Promise<T>): Promise<T>;
   /** `listener` gets each exchange that has ended, until the result is called. */
   watch(listener: (exchange: Exchange) => void): () => void;
   /** Has a server without a history keep one for a while. */

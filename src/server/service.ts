@@ -165,6 +165,10 @@ class Service implements LocalControls {
     return this.#inTurn(() => this.#rules.remove(id));
   }
 
+  changeRules<T>(change: (rules: RuleSet) => T | Promise<T>): Promise<T> {
+    return this.#inTurn(() => change(this.#rules));
+  }
+
   reload(definitions: Definitions): Promise<void> {
     return this.#inTurn(() => {
       this.#forwarder.lists.checkRules(definitions.rules);

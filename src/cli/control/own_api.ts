@@ -2,6 +2,7 @@
 import type { Socket } from "node:net";
 import { adminApi } from "../../admin/api.ts";
 import { readAddition, readBody } from "../../admin/bodies.ts";
+import { valueIn } from "../../admin/parameters.ts";
 import { json, refusal } from "../../admin/responses.ts";
 import type { Context, Owner, Routes } from "../../admin/routes.ts";
 import { watchQueries } from "../../admin/watch.ts";
@@ -33,7 +34,8 @@ export class OwnApi {
     return {
       "POST /reload": ({ url }) => this.#reload(url.searchParams.get("if") === "changed"),
       "POST /registry": (context) => this.#add(context),
-      "DELETE /registry": (context) => this.#remove(context),
+      "DELETE /registry": (context) =>
+        context.url.searchParams.has("value") ? this.#removeValue(context) : this.#removeRule(context),
     };
   }
 
@@ -67,8 +69,15 @@ export class OwnApi {
     return await this.#reload();
   }
 
+  async #removeValue({ url }: Context): Promise<Response> {
+    const { before, after } = await removeFromRegistry(this.#registryFile(), valueIn(url));
+    return before === after
+      ? refusal(404, "The registry does not give that name that value: see GET /rules")
+      : await this.#reload();
+  }
+
   /** A reload may have given the id to another rule, so the match is asked for too. */
-  async #remove({ controls, url: { searchParams } }: Context): Promise<Response> {
+  async #removeRule({ controls, url: { searchParams } }: Context): Promise<Response> {
     const { rules } = await controls.inService();
     const place = rules.rules.find(({ id }) => String(id) === searchParams.get("rule"))?.definition;
     if (place && place.file === this.#editable && printMatch(place.match) === searchParams.get("match")) {

@@ -1,5 +1,14 @@
 /** What `add` and `remove` change in a registry. Nothing here writes a file. */
 import { type Addition, isSameMatch, rivalsOf, ruleFor, typesToMatch, wouldHide } from "../../admin/new_rule.ts";
+import {
+  holdsValuesOf,
+  identityOf,
+  isTheValue,
+  lastingRule,
+  type OneValue,
+  recordsOf,
+  valuesIn,
+} from "../../admin/values.ts";
 import { ADDRESS_TYPES, TYPE } from "../../dns/protocol.ts";
 import { typeName } from "../../dns/records/table.ts";
 import { spliced } from "../../formats/edit/saved_file.ts";
@@ -9,19 +18,18 @@ import { kindOf } from "../../formats/file_kind.ts";
 import { registryTop } from "../../formats/registry/registry_tree.ts";
 import { readRegistryFile } from "../../formats/registry_file.ts";
 import type { ReadOptions } from "../../formats/tree/reader.ts";
-import { isNull, itemsOf, type Tree } from "../../formats/tree/tree.ts";
+import { isNull, itemsOf, type Tree, valueAt } from "../../formats/tree/tree.ts";
 import {
   defineRule,
   type Definitions,
   type Match,
   NOWHERE,
   type Place,
-  type RecordDefinition,
   type RuleDefinition,
 } from "../../model/definitions.ts";
-import { keyword } from "../../text/choice.ts";
-import { unusableFile } from "../../text/problems.ts";
+import { DefinitionError, unusableFile } from "../../text/problems.ts";
 import { sourceOf } from "../../text/text_file.ts";
+import { indexOfKey, keyForBare, type Response, slotOf, withLastValue, withValueTtl } from "./value_edits.ts";
 
 /** Beside the key `rules`, when it is added to a registry that had only `records`. */
 const RULES_COMMENT = "These are tried before the records.";
@@ -31,6 +39,8 @@ export interface Removal {
   readonly match: Match;
   /** Only the values of this type. */
   readonly type?: number;
+  /** Only this value. */
+  readonly value?: string;
   /** Only the rule that starts here, which may then be of any kind. */
   readonly place?: Place;
 }
@@ -42,31 +52,12 @@ interface Written {
   readonly isRecord: boolean;
 }
 
-/** One value under `respond`, and the record that it gives. */
-interface Response {
-  readonly path: Path;
-  readonly tree: Tree;
-  readonly type: number;
-}
-
-export function recordsOf({ action }: RuleDefinition): readonly RecordDefinition[] {
-  return action?.kind === "respond" ? action.records : [];
-}
-
-function indexOfKey(tree: Tree, key: string): number {
-  return tree.kind === "map" ? tree.pairs.findLastIndex((pair) => keyword(pair.key.text) === key) : -1;
-}
-
-/** Where a new value can go: in the place of a bare one, or of an address that has only a TTL or its type beside it. */
-function slotOf({ path, tree, type }: Response): Path | undefined {
-  if (tree.kind === "scalar") return path;
-  const isAddress = tree.kind === "map" && ADDRESS_TYPES.includes(type) &&
-    tree.pairs.every(({ key }) => ["ip", "data", "ttl", "resource_class"].includes(keyword(key.text)));
-  return isAddress ? [...path, Math.max(indexOfKey(tree, "ip"), indexOfKey(tree, "data"))] : undefined;
-}
-
 function isAt(a: Place, b: Place): boolean {
   return a.line === b.line && a.column === b.column;
+}
+
+function refuse({ file, line, column }: Place, message: string): never {
+  throw new DefinitionError([{ file, line, column, message }]);
 }
 
 /** Whether it is for just this name, with no condition. Other rules are the user's own work, and are left alone. */
@@ -163,7 +154,7 @@ export class RegistryEdit {
     return itemsOf(values).map((tree, i) => ({
       path: values.kind === "list" ? [...valuesPath, i] : valuesPath,
       tree,
-      type: records[i].type,
+      record: records[i],
     }));
   }
 
@@ -183,13 +174,34 @@ export class RegistryEdit {
     if (type === undefined || recordsOf(written.rule).every((record) => record.type === type)) {
       return this.#then(this.#withoutRule(written));
     }
-    const responses = this.#responses(written) ??
+    return this.#then(this.#withoutValues(this.#eachValue(written).filter(({ record }) => record.type === type)));
+  }
+
+  #eachValue(written: Written): Response[] {
+    return this.#responses(written) ??
       this.#editor.refuse(this.#editor.nodeAt(written.path), "This rule gives several types at once: edit it by hand");
-    return this.#then(this.#withoutValues(responses.filter((response) => response.type === type)));
+  }
+
+  #withoutValue(value: OneValue): RegistryEdit {
+    const found = this.#written((rule) =>
+      holdsValuesOf(value.match, rule) && recordsOf(rule).some((record) => isTheValue(value, record))
+    ).at(-1);
+    if (!found) return this;
+    const rest = recordsOf(found.rule).filter((record) => !isTheValue(value, record));
+    if (rest.length === 0) return this.#then(this.#withoutRule(found)).#withoutValue(value);
+    const next = this.#then(this.#withoutValues(this.#eachValue(found).filter(({ record }) => !rest.includes(record))));
+    // In a records map, an MX without a priority takes it from its place in the list.
+    if (
+      String(recordsOf(next.rules[this.rules.indexOf(found.rule)]).map(identityOf)) !== String(rest.map(identityOf))
+    ) {
+      refuse(found.rule, "The other values here depend on their place in the list: edit the file by hand");
+    }
+    return next.#withoutValue(value);
   }
 
   /** Gives itself if there was nothing to remove. */
-  remove({ match, type, place }: Removal): RegistryEdit {
+  remove({ match, type, value, place }: Removal): RegistryEdit {
+    if (value !== undefined) return this.#withoutValue({ match, type, value });
     // The last goes first, which undoes a run of additions byte for byte.
     const found = this.#written((rule) =>
       isSameMatch(rule.match, match) && (place ? isAt(rule, place) : isPlainFor(match, rule)) &&
@@ -204,7 +216,7 @@ export class RegistryEdit {
   #addInPlace({ match, value, type }: Addition): YamlEditor | undefined {
     const [first] = this.#written((rule) => wouldHide(rule, match, [type]));
     const responses = first && isPlainFor(match, first.rule) ? this.#responses(first) : undefined;
-    const own = responses?.filter((response) => response.type === type) ?? [];
+    const own = responses?.filter(({ record }) => record.type === type) ?? [];
     if (!responses?.length || !own.every(slotOf)) return undefined;
     if (own.length > 0) return this.#withoutValues(own.slice(1)).replace(slotOf(own[0])!, value);
     const listPath = responses[0].path.slice(0, -1);
@@ -247,11 +259,58 @@ export class RegistryEdit {
   }
 
   /** The name's values of this type give way. So do its addresses to an alias, and its alias to an address. */
-  add(addition: Addition): RegistryEdit {
+  #replace(addition: Addition): RegistryEdit {
     const { match, type } = addition;
     const cleared = rivalsOf(type).reduce<RegistryEdit>((edit, rival) => edit.remove({ match, type: rival }), this);
     // An alias that is there may match too few types, so it is written anew.
     const inPlace = type === TYPE.CNAME ? undefined : cleared.#addInPlace(addition);
     return inPlace ? cleared.#then(inPlace) : cleared.remove({ match, type }).#insert(addition);
+  }
+
+  /** The rule that gives the name its values of this type, if it has any. */
+  #holder({ match, type }: Addition): Written | undefined {
+    const rule = lastingRule(this.rules, match, type);
+    if (!rule || valuesIn(rule, match, type).length === 0) return undefined;
+    if (rule.action?.kind !== "respond" || rule.action.recorded) {
+      const where = rule.action?.kind === "zone" ? "zone" : "recording";
+      refuse(rule, `A rule would hide the name's ${typeName(type)} records in this ${where}: add the value there`);
+    }
+    return this.#written((other) => other === rule)[0];
+  }
+
+  #append(addition: Addition): RegistryEdit {
+    const { match, type, value, record } = addition;
+    const holder = this.#holder(addition);
+    if (!holder) {
+      const types = [type, ...rivalsOf(type)];
+      const lost = this.rules.find((rule) =>
+        isPlainFor(match, rule) && recordsOf(rule).some((old) => types.includes(old.type))
+      );
+      if (lost) refuse(lost, "This is an alias, or is hidden, so no value can join it: do not append");
+      return this.#replace(addition);
+    }
+    const kept = valuesIn(holder.rule, match, type);
+    if (kept.some((old) => identityOf(old) === identityOf(record))) return this;
+    const types = holder.isRecord || valueAt(this.#editor.nodeAt(holder.path), "resource_class")
+      ? holder.rule.types!
+      : [];
+    const isToldByRule = ADDRESS_TYPES.includes(type)
+      ? types.every((other) => ADDRESS_TYPES.includes(other))
+      : types.length === 1;
+    const item = isToldByRule ? value : { resource_class: typeName(type), [keyForBare(type)]: value };
+    return this.#then(withLastValue(this.#editor, this.#eachValue(holder), item)).#withTtl(addition, kept[0].ttl);
+  }
+
+  /** The records of a set have one TTL (RFC 2181 section 5.2). */
+  #withTtl(addition: Addition, ttl: number | undefined): RegistryEdit {
+    const holder = ttl === undefined ? undefined : this.#holder(addition);
+    if (!holder) return this;
+    const values = valuesIn(holder.rule, addition.match, addition.type);
+    const own = this.#eachValue(holder).filter(({ record }) => values.includes(record));
+    return this.#then(own.reduceRight((editor, response) => withValueTtl(editor, response, ttl!), this.#editor));
+  }
+
+  add(addition: Addition): RegistryEdit {
+    return (addition.appends ? this.#append(addition) : this.#replace(addition)).#withTtl(addition, addition.ttl);
   }
 }

@@ -112,7 +112,7 @@ export class YamlEditor {
   /** As the lines of an item, with the dash and the style of `neighbour`. */
   #itemLines(value: Value, neighbour = ""): string[] {
     const dash = /^- +(?=[^\s#])/.exec(neighbour)?.[0] ?? "- ";
-    if (typeof value === "string" || neighbour[dash.length] === "{") return [dash + printValue(value, false)];
+    if (typeof value !== "object" || neighbour[dash.length] === "{") return [dash + printValue(value, false)];
     return printPairs(value, false).map((pair, i) => (i === 0 ? dash : " ".repeat(dash.length)) + pair);
   }
 
@@ -137,14 +137,29 @@ export class YamlEditor {
     return this.#apply(splices, path, (items) => items.toSpliced(index, 0, [undefined, treeOf(value)]));
   }
 
-  /** Puts a scalar in the place of another. */
-  replace(path: Path, text: string): YamlEditor {
-    const { start, end } = this.layout.scalarAt(this.nodeAt(path).at);
+  /** A list or a mapping is written anew with its key or dash, since it may start on the next line. */
+  #replacement(path: Path, value: Value): Splice {
+    const [old, parent, index] = [this.nodeAt(path), path.slice(0, -1), path.at(-1)!];
+    const text = printValue(value, this.#isJson);
+    if (old.kind === "scalar") {
+      const { start, end } = this.layout.scalarAt(old.at);
+      return { from: start, to: end, text };
+    }
+    const [collection, entries] = this.#collectionAt(parent);
+    if (this.layout.commentsIn(entries[index]).length > 0) this.#unsafe(old);
+    const [key] = childrenOf(collection)[index];
+    const dash = this.layout.isFlow(collection) ? "" : "- ";
+    const lead = key === undefined ? dash : `${printValue(key, this.#isJson)}: `;
+    return { from: entries[index].start, to: entries[index].end, text: lead + text };
+  }
+
+  /** Puts a value, on one line, in the place of another. */
+  replace(path: Path, value: Value): YamlEditor {
     const index = path.at(-1)!;
     return this.#apply(
-      [{ from: start, to: end, text: printValue(text, this.#isJson) }],
+      [this.#replacement(path, value)],
       path.slice(0, -1),
-      (children) => children.with(index, [children[index][0], scalar(text)]),
+      (children) => children.with(index, [children[index][0], treeOf(value)]),
     );
   }
 

@@ -1,16 +1,31 @@
 import { join, sep } from "node:path";
+import { saysBogus } from "../../../admin/bogus.ts";
+import { explainQuery, type Explanation, parseQuestion, type QuestionText } from "../../../admin/explanation.ts";
 import { parseAddition } from "../../../admin/new_rule.ts";
+import { parseSeconds } from "../../../dns/protocol.ts";
 import type { Definitions } from "../../../model/definitions.ts";
 import { printMatch } from "../../../model/match.ts";
 import { withRuleWarnings } from "../../../rules/registry_warnings.ts";
+import { RuleSet } from "../../../rules/rule_set.ts";
+import { now } from "../../../runtime/clock.ts";
 import { printable } from "../../../text/errors.ts";
 import type { Problem } from "../../../text/problems.ts";
 import { printWarning } from "../../../text/warnings.ts";
-import { asUsage, type Command, EXIT } from "../../command.ts";
+import { asUsage, type Command, EXIT, flagValue } from "../../command.ts";
+import { callServer } from "../../control/client.ts";
 import { makeDotDir } from "../../daemon/dot_dir.ts";
 import { addToRegistry } from "../../edit/registry_changes.ts";
 import { complain, say } from "../../output.ts";
-import { filesAhead, reloadServer, ruleAhead, TARGET_FLAGS, targetOf, valuesFor, valuesGone } from "./target.ts";
+import {
+  filesAhead,
+  questionFor,
+  reloadServer,
+  ruleAhead,
+  TARGET_FLAGS,
+  targetOf,
+  valuesFor,
+  valuesGone,
+} from "./target.ts";
 
 /** A warning that was there before may have other numbers now. */
 function newWarnings(before: Definitions, after: Definitions): Problem[] {
@@ -19,14 +34,27 @@ function newWarnings(before: Definitions, after: Definitions): Problem[] {
   return withRuleWarnings(after).warnings!.filter((warning) => !known.has(gist(warning)));
 }
 
+/** Only a zone could be a reason to warn, so a file without one is not compiled. */
+async function explainInFile(definitions: Definitions, question: QuestionText): Promise<Explanation | undefined> {
+  if (!definitions.rules.some(({ action }) => action?.kind === "zone")) return undefined;
+  return await explainQuery(new RuleSet(definitions, { now }), {}, parseQuestion(question));
+}
+
 export const add: Command = {
   summary: "Write a rule into the registry, and serve it. An address or a name needs no type",
   operands: "NAME VALUE [TYPE]",
-  flags: TARGET_FLAGS,
+  flags: {
+    ...TARGET_FLAGS,
+    append: { help: "Keep the values that the name has of this type" },
+    ttl: { value: "TIME", help: "The TTL of the name's values of this type, such as 60 or 5m" },
+  },
   example: "matchd add db.test 10.0.0.5",
   async run(invocation) {
     const [name, value, typeText] = invocation.operands;
-    const addition = asUsage(() => parseAddition(name, value, typeText));
+    const [appends, ttl] = [invocation.flags.has("append"), flagValue(invocation, "ttl")];
+    const addition = asUsage(() =>
+      parseAddition(name, value, typeText, { appends, ttl: ttl === undefined ? undefined : parseSeconds(ttl) })
+    );
     const { match } = addition;
     const target = await targetOf(invocation);
     if (target.file.startsWith(join(target.dotDir, sep))) makeDotDir(target.dotDir);
@@ -38,16 +66,18 @@ export const add: Command = {
     for (const warning of newWarnings(before, after)) complain(printWarning(warning));
 
     const server = await reloadServer(target.dotDir, target.server);
-    if (!server) return EXIT.OK;
-    const files = filesAhead(target.file, server);
-    if (!files) {
-      complain('warning: The server does not read that file: use "matchd link" for it');
-      return EXIT.OK;
-    }
-    const ahead = await ruleAhead(target.dotDir, files, addition);
-    if (ahead) {
-      complain(printable(`warning: It is hidden until you unlink or remove a rule that comes first: ${ahead}`));
-    }
+    const files = server && filesAhead(target.file, server);
+    if (server && !files) complain('warning: The server does not read that file: use "matchd link" for it');
+    const question = questionFor(addition);
+    if (!question) return EXIT.OK;
+    const explanation = files
+      ? await callServer<Explanation>(target.dotDir, "POST /explain", question)
+      : await explainInFile(after, question);
+    const ahead = files && explanation && ruleAhead(files, explanation);
+    const warning = ahead
+      ? `It is hidden until you unlink or remove a rule that comes first: ${ahead}`
+      : explanation?.lines.find(saysBogus);
+    if (warning) complain(printable(`warning: ${warning}`));
     return EXIT.OK;
   },
 };

@@ -1,5 +1,5 @@
 /** What `add` and `remove` share: the file that they change, and having the server serve the change. */
-import type { Explanation } from "../../../admin/explanation.ts";
+import type { Explanation, QuestionText } from "../../../admin/explanation.ts";
 import { type Addition, isSameMatch } from "../../../admin/new_rule.ts";
 import { describeAction } from "../../../admin/rule_text.ts";
 import { printName } from "../../../dns/name.ts";
@@ -71,18 +71,15 @@ export function filesAhead(file: string, { linked = [], registry }: State): stri
   return at < 0 ? undefined : files.slice(0, at);
 }
 
-/** The rule that answers a name now, if it is in one of the files `ahead`, or was added over HTTP. */
-export async function ruleAhead(
-  dotDir: string,
-  ahead: readonly string[],
-  { match, type }: Addition,
-): Promise<string | undefined> {
+/** A query that the addition is to answer. None can be made up for a pattern. */
+export function questionFor({ match, type }: Addition): QuestionText | undefined {
   if (match.kind === "pattern") return undefined;
   const name = `${match.kind === "wildcard" ? "any-name." : ""}${printName(match.name)}`.replace("..", ".");
-  const { rule, source, lines } = await callServer<Explanation>(dotDir, "POST /explain", {
-    name,
-    type: typeName(type),
-  });
+  return { name, type: typeName(type) };
+}
+
+/** The rule that answers, if it is in one of the files `ahead`, or was added over HTTP. */
+export function ruleAhead(ahead: readonly string[], { rule, source, lines }: Explanation): string | undefined {
   const isAhead = source === undefined
     ? rule !== undefined
     : ahead.includes(canonicalPath(source.replace(/:\d+$/, "")));

@@ -1,0 +1,24 @@
+/** Reads what follows the `?` of a request. */
+import { parseType } from "../dns/records/table.ts";
+import { parseMatch } from "../model/match.ts";
+import { quote, TextError } from "../text/errors.ts";
+import { suggest } from "../text/suggest.ts";
+import type { OneValue } from "./values.ts";
+
+/** A misspelt filter is refused, since the request would otherwise apply to more than was meant. */
+export function parametersIn<Key extends string>(url: URL, keys: readonly Key[]): { [K in Key]?: string } {
+  const given = [...url.searchParams.keys()];
+  for (const key of given) {
+    if (!keys.includes(key as Key)) throw new TextError(`Unknown filter ${quote(key)}: ${suggest(key, keys)}`);
+    if (given.indexOf(key) !== given.lastIndexOf(key)) throw new TextError(`${quote(key)} is there twice: keep one`);
+  }
+  return Object.fromEntries(url.searchParams) as { [K in Key]?: string };
+}
+
+export function valueIn(url: URL): OneValue {
+  const { name, value, type } = parametersIn(url, ["name", "value", "type"]);
+  if (!name || value === undefined) {
+    throw new TextError("This takes one value out: give it as ?name=NAME&value=VALUE");
+  }
+  return { match: parseMatch(name), value, type: type ? parseType(type) : undefined };
+}
