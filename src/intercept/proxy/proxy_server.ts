@@ -1,6 +1,5 @@
 /** A proxy on loopback that speaks HTTP and SOCKS5 on one port. It never looks inside TLS. */
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
-import { later } from "../../runtime/clock.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { MAX_CONNECTIONS } from "../../runtime/sockets.ts";
 import { destroyAll } from "../../runtime/streams.ts";
@@ -8,16 +7,11 @@ import { type Gateway, type Opened, readingPastWriteErrors, type Route } from ".
 import { HttpRelay } from "./http_relay.ts";
 import { serveSocks, SOCKS_VERSION } from "./socks.ts";
 
-/** How long a client may take to close its side of a tunnel, in milliseconds. */
-const NOTICED_WITHIN = 1000;
-
 export class ProxyServer {
   readonly port: number;
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
   readonly #relays = new Set<HttpRelay>();
-  /** The clients that speak SOCKS. */
-  readonly #tunnels = new Set<Socket>();
 
   /** It listens when this returns, because `new WebSocket()` cannot wait. Neither it nor its sockets keep a process alive. */
   constructor(route: Route) {
@@ -29,10 +23,7 @@ export class ProxyServer {
     const gateway: Gateway = (wish) => route({ ...wish, host: wish.host.replace(/^\[(.*)\]$/, "$1") }, opened);
     this.#server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
       this.#own(client).once("data", (first: Uint8Array) => {
-        if (first[0] === SOCKS_VERSION) {
-          this.#tunnels.add(client.on("close", () => this.#tunnels.delete(client)));
-          return void serveSocks(client, first, gateway);
-        }
+        if (first[0] === SOCKS_VERSION) return void serveSocks(client, first, gateway);
         const relay = new HttpRelay(client, gateway);
         this.#relays.add(relay);
         client.on("close", () => this.#relays.delete(relay));
@@ -51,19 +42,6 @@ export class ProxyServer {
   /** No later request uses a connection that plain HTTP has kept. Tunnels are the client's to give up. */
   forget(): void {
     for (const relay of this.#relays) relay.forget();
-  }
-
-  get hasTunnels(): boolean {
-    return this.#tunnels.size > 0;
-  }
-
-  /** Ends the tunnels of SOCKS clients, and resolves when those have noticed. */
-  async endTunnels(): Promise<void> {
-    await Promise.all([...this.#tunnels].map(async (client) => {
-      const timer = later(NOTICED_WITHIN, () => client.destroy());
-      await new Promise((resolve) => client.once("close", resolve).end());
-      timer.cancel();
-    }));
   }
 
   /** Takes no more clients. Those that it has are served until they leave, as an open `WebSocket` must be. */

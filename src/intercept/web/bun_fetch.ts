@@ -8,7 +8,7 @@ import type { Target } from "../target.ts";
 import { fetchByAddress, type Send } from "./bun_by_address.ts";
 import { withExceptions, withProxyVariables } from "./bun_variables.ts";
 import { FetchProxy, type WebRoute } from "./fetch_proxy.ts";
-import { isOptions, type Settings, webSocketOptions, webUrl, withMembers } from "./options.ts";
+import { asTheyAreNow, isOptions, type Settings, webSocketOptions, webUrl, withMembers } from "./options.ts";
 import { followsOwnProxy } from "./own_proxy.ts";
 
 const HAS_SCHEME = /^\s*[a-z][\w+.-]*:(?!\d)/i;
@@ -27,6 +27,11 @@ export class BunRoute implements WebRoute {
   /** Bun keeps its tunnels apart by the user's name, so a new one leaves the old ones unused. */
   get proxy(): string {
     return (this.#proxy ??= new FetchProxy(this.target)).url("http", String(this.#generation));
+  }
+
+  /** Undefined unless a request could be sent through a tunnel whose end Bun has not been told of. */
+  caughtUp({ protocol, hostname }: URL): Promise<void> | undefined {
+    return protocol === "https:" && this.#proxy?.hasTunnel(hostname) ? this.#proxy.caughtUp(hostname) : undefined;
   }
 
   forget(): void {
@@ -111,12 +116,15 @@ export function patchBunFetch(patches: Patches, current: () => BunRoute | undefi
       return byAddress(target, send, input, withMembers(init, members), url);
     }
     const [proxy, exceptions] = [route.proxy, exceptionsFor(target, url)];
-    return throughProxy(
+    const send = (init: Settings | undefined): Promise<Response> =>
       isNative
         ? withExceptions(exceptions, () => original([input, withMembers(init, { proxy })]) as Promise<Response>)
-        : withProxyVariables(proxy, exceptions, () => original() as Promise<Response>),
-      path,
-    );
+        : withProxyVariables(proxy, exceptions, () => original() as Promise<Response>);
+    // Bun sends a GET again by itself if its connection turns out to be closed.
+    const caughtUp = /^(GET|HEAD)$/i.test(String(init?.method ?? first.method ?? "GET"))
+      ? undefined
+      : route.caughtUp(url);
+    return throughProxy(caughtUp?.then(send.bind(undefined, asTheyAreNow(init))) ?? send(init), path);
   });
 
   patches.wrap(globalThis, "WebSocket", (original, [address, given]) => {

@@ -76,8 +76,8 @@ export class DenoRoute implements WebRoute {
   }
 
   async forget(): Promise<void> {
-    if (!this.#proxy.server.hasTunnels) return;
-    if (!isAnythingUnderWay()) return await this.#proxy.server.endTunnels();
+    if (!this.#proxy.hasTunnel()) return;
+    if (!isAnythingUnderWay()) return await this.#proxy.endTunnels();
     // Only the client knows which of its connections are idle.
     this.client.close();
     this.client = this.#newClient();

@@ -11,6 +11,17 @@ export function withMembers(init: Settings | undefined, more: Settings): Setting
   });
 }
 
+/** For a call that is put off. The caller may go on to change its headers, or to fill its buffer anew. */
+export function asTheyAreNow(init: Settings | undefined): Settings {
+  const { body, headers } = init ?? {};
+  const bytes = ArrayBuffer.isView(body) ? new Uint8Array(body.buffer, body.byteOffset, body.byteLength) : undefined;
+  const isPlain = headers instanceof Object && Object.getPrototypeOf(headers) === Object.prototype;
+  return withMembers(init, {
+    ...bytes && { body: bytes.slice() },
+    ...isPlain ? { headers: { ...headers } } : headers instanceof Headers ? { headers: new Headers(headers) } : {},
+  });
+}
+
 export function isOptions(init: unknown): init is Settings | undefined {
   return init === undefined || typeof init === "object";
 }

@@ -287,6 +287,19 @@ check("a server for each request costs none of them, and an address never meets 
 });
 
 if (Bun) {
+  check("a server that is started again on its port gets the next POST", async () => {
+    await intercepting();
+    for (const [scheme, tls] of [["http"], ["https", CREDENTIALS]]) {
+      for (let i = 0; i < 30; i++) {
+        const server = Bun.serve({ port: 8443, tls, fetch: async (request) => new Response(await request.text()) });
+        const body = Buffer.from("sent");
+        const text = textOf(`${scheme}://a.shop.test:8443/`, { method: "POST", body });
+        body.fill(0);
+        assert.equal(await text.finally(() => server.stop(true)), "sent");
+      }
+    }
+  });
+
   check("HTTP/3 to a name says why it cannot be", async () => {
     await intercepting();
     await assert.rejects(
