@@ -1,5 +1,5 @@
 /** The list of queries, newest first. */
-import type { ShownExchange } from "../src/admin/shown.ts";
+import type { ShownExchange } from "../src/server/explain/shown.ts";
 import { call } from "./api.ts";
 import { clockTime, element, longCell, make, passes, setText } from "./dom.ts";
 import { showOutage } from "./notices.ts";

@@ -1,5 +1,5 @@
 /** One query with its whole reply, and the box that asks one. */
-import type { ShownExchange } from "../src/admin/shown.ts";
+import type { ShownExchange } from "../src/server/explain/shown.ts";
 import { call, reasonOf } from "./api.ts";
 import { clockTime, element, make, shortPath } from "./dom.ts";
 import { draftRule } from "./rules.ts";

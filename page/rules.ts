@@ -1,5 +1,5 @@
 /** The list of rules, and adding and removing them. */
-import { describeAction } from "../src/admin/rule_text.ts";
+import { describeAction } from "../src/server/explain/rule_text.ts";
 import type { RuleSummary } from "../src/server/history/rule_summary.ts";
 import { call, reasonOf } from "./api.ts";
 import { element, longCell, make, passes, setText, shortPath } from "./dom.ts";

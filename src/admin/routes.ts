@@ -6,16 +6,16 @@ import { readAdditions } from "../formats/registry/additions.ts";
 import { treeOf } from "../formats/tree/tree.ts";
 import { later } from "../runtime/clock.ts";
 import type { LocalControls } from "../server/controls.ts";
+import { explainQuery, parseQuestion, QUESTION_KEYS } from "../server/explain/explanation.ts";
+import { showExchange } from "../server/explain/shown.ts";
 import type { HistoryFilter } from "../server/history/history_filter.ts";
 import { summarize } from "../server/history/rule_summary.ts";
 import { parseChoice } from "../text/choice.ts";
 import { isAddition, readAddition, readBody, readTexts, rulesIn } from "./bodies.ts";
-import { explainQuery, parseQuestion, QUESTION_KEYS } from "./explanation.ts";
 import { ruleFor } from "./new_rule.ts";
 import { valueIn } from "./parameters.ts";
 import { json, refusal } from "./responses.ts";
 import { addValue, removeValue } from "./served_values.ts";
-import { showExchange } from "./shown.ts";
 
 export type Routes = Readonly<Record<string, (context: Context) => Response | Promise<Response>>>;
 

@@ -1,9 +1,9 @@
 /** Queries as a response that does not end: a line of JSON for each. */
 import { utf8 } from "../dns/bytes.ts";
+import { showExchange } from "../server/explain/shown.ts";
 import { compileFilter } from "../server/history/history_filter.ts";
 import { COMMON_HEADERS } from "./responses.ts";
 import { type Context, filterIn } from "./routes.ts";
-import { showExchange } from "./shown.ts";
 
 /** How many lines may wait for a slow reader. Beyond that they are only counted, so that no query waits. */
 const BACKLOG = 10_000;

@@ -1,6 +1,6 @@
 /** A reply as `dig` shows it, less the noise. */
-import type { ShownReply } from "../admin/shown.ts";
 import { recordLine } from "../client/message/format.ts";
+import type { ShownReply } from "../server/explain/shown.ts";
 
 export function printReply(reply: ShownReply): string {
   const { reason, clientSubnet: subnet } = reply;

@@ -1,6 +1,6 @@
-import { explainQuery, type Explanation, parseQuestion } from "../../admin/explanation.ts";
 import { showName } from "../../dns/name.ts";
 import { typeName } from "../../dns/records/table.ts";
+import { explainQuery, type Explanation, parseQuestion } from "../../server/explain/explanation.ts";
 import { printable } from "../../text/errors.ts";
 import { asUsage, type Command, EXIT, flagValue } from "../command.ts";
 import { REGISTRY_FLAG, RESOLVER_FLAGS } from "../configuration.ts";

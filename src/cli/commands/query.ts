@@ -1,5 +1,5 @@
-import { showReply } from "../../admin/shown.ts";
 import { buildQuery } from "../../client/query.ts";
+import { showReply } from "../../server/explain/shown.ts";
 import { asUsage, type Command, EXIT, flagValue } from "../command.ts";
 import { say } from "../output.ts";
 import { printReply } from "../reply_text.ts";

@@ -1,6 +1,4 @@
 import { join, sep } from "node:path";
-import { saysBogus } from "../../../admin/bogus.ts";
-import { explainQuery, type Explanation, parseQuestion, type QuestionText } from "../../../admin/explanation.ts";
 import { parseAddition } from "../../../admin/new_rule.ts";
 import { parseSeconds } from "../../../dns/protocol.ts";
 import type { Definitions } from "../../../model/definitions.ts";
@@ -8,6 +6,13 @@ import { printMatch } from "../../../model/match.ts";
 import { withRuleWarnings } from "../../../rules/registry_warnings.ts";
 import { RuleSet } from "../../../rules/rule_set.ts";
 import { now } from "../../../runtime/clock.ts";
+import { saysBogus } from "../../../server/explain/bogus.ts";
+import {
+  explainQuery,
+  type Explanation,
+  parseQuestion,
+  type QuestionText,
+} from "../../../server/explain/explanation.ts";
 import { printable } from "../../../text/errors.ts";
 import type { Problem } from "../../../text/problems.ts";
 import { printWarning } from "../../../text/warnings.ts";

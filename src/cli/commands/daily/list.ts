@@ -1,4 +1,4 @@
-import { describeAction } from "../../../admin/rule_text.ts";
+import { describeAction } from "../../../server/explain/rule_text.ts";
 import { type RuleSummary, summarize } from "../../../server/history/rule_summary.ts";
 import { printable } from "../../../text/errors.ts";
 import { type Command, EXIT, type Invocation } from "../../command.ts";

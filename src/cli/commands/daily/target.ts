@@ -1,13 +1,13 @@
 /** What `add` and `remove` share: the file that they change, and having the server serve the change. */
-import type { Explanation, QuestionText } from "../../../admin/explanation.ts";
 import { type Addition, isSameMatch } from "../../../admin/new_rule.ts";
-import { describeAction } from "../../../admin/rule_text.ts";
 import { printName } from "../../../dns/name.ts";
 import { typeName } from "../../../dns/records/table.ts";
 import type { Definitions, Match } from "../../../model/definitions.ts";
 import { CompiledRule } from "../../../rules/compiled_rule.ts";
 import { absolutePath, canonicalPath } from "../../../runtime/files.ts";
 import { ServerError } from "../../../server/errors.ts";
+import type { Explanation, QuestionText } from "../../../server/explain/explanation.ts";
+import { describeAction } from "../../../server/explain/rule_text.ts";
 import { describeRecord, summarize } from "../../../server/history/rule_summary.ts";
 import { type Flags, flagValue, type Invocation } from "../../command.ts";
 import { configure, dotDirOf, registryPath } from "../../configuration.ts";

@@ -1,6 +1,6 @@
-import type { ShownExchange } from "../../../admin/shown.ts";
 import { parseMatch } from "../../../model/match.ts";
 import { ServerError } from "../../../server/errors.ts";
+import type { ShownExchange } from "../../../server/explain/shown.ts";
 import { printable } from "../../../text/errors.ts";
 import { asUsage, type Command, EXIT } from "../../command.ts";
 import { dotDirOf } from "../../configuration.ts";

@@ -1,10 +1,10 @@
 /** Replies and exchanges as the HTTP API and the commands show them in JSON. */
-import { type Reply, replyOf } from "../client/query.ts";
-import { type DnsRecord, fromWire } from "../client/records.ts";
-import { toBase64 } from "../dns/bytes.ts";
-import { tryReadMessage } from "../dns/wire/message.ts";
-import { eventOf, type Exchange, type QueryEvent } from "../server/history/journal.ts";
-import { printable } from "../text/errors.ts";
+import { type Reply, replyOf } from "../../client/query.ts";
+import { type DnsRecord, fromWire } from "../../client/records.ts";
+import { toBase64 } from "../../dns/bytes.ts";
+import { tryReadMessage } from "../../dns/wire/message.ts";
+import { printable } from "../../text/errors.ts";
+import { eventOf, type Exchange, type QueryEvent } from "../history/journal.ts";
 
 function extendedErrorOf({ options }: Reply): string | undefined {
   const text = options.find(({ extendedError }) => extendedError !== undefined)?.text;

@@ -1,9 +1,9 @@
 /** An answer that a rule gives in the place of a signed zone has no signature, where a validating resolver needs one. */
-import { showName } from "../dns/name.ts";
-import { RCODE } from "../dns/protocol.ts";
-import type { CompiledRule } from "../rules/compiled_rule.ts";
-import type { RuleSet } from "../rules/rule_set.ts";
-import { lookUp } from "../rules/zone/zone_answer.ts";
+import { showName } from "../../dns/name.ts";
+import { RCODE } from "../../dns/protocol.ts";
+import type { CompiledRule } from "../../rules/compiled_rule.ts";
+import type { RuleSet } from "../../rules/rule_set.ts";
+import { lookUp } from "../../rules/zone/zone_answer.ts";
 
 const START = "A validating resolver rejects this answer as bogus";
 

@@ -1,4 +1,4 @@
-import type { RuleSummary } from "../server/history/rule_summary.ts";
+import type { RuleSummary } from "../history/rule_summary.ts";
 
 /** What a rule does, in the same words on the page and on the command line. */
 export function describeAction({ action, detail, times, chance, delay, fault, order }: RuleSummary): string {
