@@ -21,7 +21,7 @@ const START =
   "foreground no-deamonize no-daemonize deamonize registry listen resolver resolv-conf local-zone cache verbose -v log-format admin seed tls-cert tls-key tls-ca port record record-file replay-file downstreams";
 const FLAGS = {
   "config setup": "base -b config-file -C force -f",
-  run: "registry resolver resolv-conf local-zone replay-file record-file seed verbose -v isolate expose verify",
+  run: "registry resolver resolv-conf local-zone replay-file record-file seed verbose -v isolate expose verify daemon",
   start: START,
   restart: START,
   stop: "",

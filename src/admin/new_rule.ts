@@ -1,9 +1,11 @@
 /** A name, a value and a type as someone typed them, checked and turned into a rule. */
+import { splitAddressAndPort } from "../dns/address.ts";
 import { compareBytes, isBytes } from "../dns/bytes.ts";
 import { nameToWire } from "../dns/name.ts";
 import { ADDRESS_TYPES, TYPE } from "../dns/protocol.ts";
 import { isDataType, parseType, typeName } from "../dns/records/table.ts";
 import type { Value } from "../formats/edit/print_value.ts";
+import { parsePort } from "../formats/registry/ports.ts";
 import { readRegistryValue } from "../formats/registry/registry_tree.ts";
 import { addressTypesOf } from "../formats/registry/responses.ts";
 import type { Match, RecordDefinition, Respond, RuleDefinition } from "../model/definitions.ts";
@@ -27,7 +29,11 @@ export interface Addition extends AddOptions {
   readonly value: string;
   readonly type: number;
   readonly record: RecordDefinition;
+  /** Where `HTTP_PORT` is to lead, if the address was given with a port. */
+  readonly port?: number;
 }
+
+export const HTTP_PORT = 80;
 
 /** A name has one record of these at most. */
 const SINGLE_TYPES: readonly number[] = [TYPE.CNAME, TYPE.DNAME, TYPE.SOA];
@@ -47,10 +53,13 @@ function typeTold(name: string, value: string): number {
 /** Throws a `TextError` for what would not load. */
 export function parseAddition(
   name: string,
-  value: string,
+  valueText: string,
   typeText: string | undefined,
   options: AddOptions = {},
 ): Addition {
+  const isAddress = typeText === undefined || ADDRESS_TYPES.includes(parseType(typeText));
+  const parts = isAddress ? splitAddressAndPort(valueText) : undefined;
+  const [value, port] = [parts?.ip ?? valueText, parts && parsePort(parts.port)];
   const [match, type] = [parseMatch(name), typeText === undefined ? typeTold(name, value) : parseType(typeText)];
   if (!isDataType(type)) throw new TextError(`No record has the type ${typeName(type)}: give one such as A or TXT`);
   if (options.appends && SINGLE_TYPES.includes(type)) {
@@ -66,7 +75,7 @@ export function parseAddition(
     if (pointsAtItself) {
       throw new TextError(`${quote(name)} cannot be an alias of itself: give an address or another name`);
     }
-    return { name, match, value, type, record, ...options };
+    return { name, match, value, type, record, port, ...options };
   } catch (error) {
     if (!(error instanceof DefinitionError)) throw error;
     throw new TextError(error.problems.map(({ message }) => message.replace(/^In rule 1: /, "")).join("\n"));
@@ -79,8 +88,7 @@ export function rivalsOf(type: number): readonly number[] {
   return ADDRESS_TYPES.includes(type) ? [TYPE.CNAME] : [];
 }
 
-/** The rule as a registry spells it. `types` are those that it is to match, which may be more than its own. */
-export function ruleFor({ name, value, type }: Addition, types: readonly number[]): Value {
+function plainRuleFor({ name, value, type }: Addition, types: readonly number[]): Record<string, Value> {
   const names = types.map(typeName);
   if (type === TYPE.CNAME) {
     return { match: name, resource_class: names, respond: { resource_class: "CNAME", alias: value } };
@@ -89,6 +97,12 @@ export function ruleFor({ name, value, type }: Addition, types: readonly number[
   if (types.length > 1) return { match: name, resource_class: names, respond: [value] };
   const tellsItsType = addressTypesOf(value)[0] === type;
   return tellsItsType ? { match: name, respond: value } : { match: name, resource_class: names[0], respond: value };
+}
+
+/** The rule as a registry spells it. `types` are those that it is to match, which may be more than its own. */
+export function ruleFor(addition: Addition, types: readonly number[]): Value {
+  const { port } = addition;
+  return { ...plainRuleFor(addition, types), ...port !== undefined && { ports: { [HTTP_PORT]: port } } };
 }
 
 export function isSameMatch(a: Match, b: Match): boolean {

@@ -1,6 +1,7 @@
 /** Queries as a response that does not end: a line of JSON for each. */
 import { utf8 } from "../dns/bytes.ts";
 import { showExchange } from "../server/explain/shown.ts";
+import { ENDLESS_TYPE } from "../runtime/http.ts";
 import { compileFilter } from "../server/history/history_filter.ts";
 import { COMMON_HEADERS } from "./responses.ts";
 import { type Context, filterIn } from "./routes.ts";
@@ -28,5 +29,5 @@ export function watchQueries({ controls, url }: Context): Response {
     },
     cancel: () => stop(),
   }, { highWaterMark: BACKLOG });
-  return new Response(body, { headers: { "content-type": "application/x-ndjson", ...COMMON_HEADERS } });
+  return new Response(body, { headers: { "content-type": ENDLESS_TYPE, ...COMMON_HEADERS } });
 }

@@ -123,8 +123,11 @@ export function configure(invocation: Invocation): Configuration {
   if (usual && (config.registryFile || fileExists(usual))) registryFiles.push(usual);
   const proxies = ["record", "record-file", "downstreams"].some((flag) => invocation.flags.has(flag));
   const isBuiltIn = registryFiles.length === 0 && !proxies;
+  const records = invocation.flags.has("record") || invocation.flags.has("record-file");
   return {
     resolver: ["system"],
+    // Only the system knows its search domains, a VPN's resolvers and the rest of nsswitch. A recording needs replies.
+    leavesLookups: String(config.resolver ?? "system") === "system" && !config.resolvConf && !records,
     ...withTokenFromEnvironment(config),
     configFile,
     dotDir,

@@ -24,8 +24,9 @@ export function serverEndpoint(invocation: Invocation): Endpoint {
   );
 }
 
-export async function askServer(invocation: Invocation, request: Uint8Array): Promise<Reply> {
-  const named = flagValue(invocation, "server");
+/** `otherwise` is asked in place of the daemon, if no flag names a server. */
+export async function askServer(invocation: Invocation, request: Uint8Array, otherwise?: Endpoint): Promise<Reply> {
+  const named = flagValue(invocation, "server") ?? (otherwise && printEndpoint(otherwise));
   const endpoint = named === undefined ? serverEndpoint(invocation) : asUsage(() => parseEndpoint(named, "upstream"));
   const caFile = flagValue(invocation, "tls-ca");
   const server = printEndpoint(invocation.flags.has("tcp") ? { ...endpoint, protocol: "tcp" } : endpoint) +

@@ -105,6 +105,12 @@ export function hostAndPort(host: string, port: number): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** The reverse, for text that is just that. The port is left as it is written. */
+export function splitAddressAndPort(text: string): { ip: string; port: string } | undefined {
+  const [, six, four, port] = /^(?:\[(.+)\]|([\d.]+)):(\d+)$/.exec(text) ?? [];
+  return port && (six ? parseIpv6(six) : parseIpv4(four)) ? { ip: six ?? four, port } : undefined;
+}
+
 export function requireNetwork(text: string): Network {
   const network = parseNetwork(text);
   if (!network) throw new TextError(`${quote(text)} is not an address or network: write it like 10.0.0.0/8 or ::1`);

@@ -103,7 +103,7 @@ export const EDNS_OPTION = {
   KEEPALIVE: 11,
   PADDING: 12,
   EXTENDED_ERROR: 15,
-  /** From the private range (RFC 6891 section 9): the query is a part of an intercepted look-up. */
+  /** From the private range (RFC 6891 section 9): it marks an intercepted look-up, and in the reply holds `ports`. */
   LOOKUP: 65053,
 } as const;
 

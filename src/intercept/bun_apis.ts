@@ -1,6 +1,6 @@
 /** `Bun.connect` and the look-ups of `Bun.dns`. */
 import { errorCode } from "../runtime/sockets.ts";
-import { connectToFirst } from "./first_address.ts";
+import { firstThatConnects } from "./first_address.ts";
 import { isName, lookUp, type LookupError, nameOf, needsNoLookup, type Options } from "./lookup.ts";
 import type { Patches } from "./patches.ts";
 import type { Current } from "./target.ts";
@@ -8,6 +8,7 @@ import type { Current } from "./target.ts";
 interface ConnectOptions {
   readonly hostname?: string;
   readonly host?: string;
+  readonly port?: number | string;
   readonly tls?: boolean | { readonly serverName?: string; readonly servername?: string };
   readonly data?: unknown;
   readonly socket: { connectError?(socket: unknown, error: unknown): void };
@@ -27,16 +28,20 @@ export function patchBun(patches: Patches, current: Current): void {
   patches.wrap(Bun, "connect", (original, args) => {
     const [target, options] = [current(), args[0] as ConnectOptions | undefined];
     const name = options?.hostname ?? options?.host;
-    if (!target || !options?.socket || typeof name !== "string" || needsNoLookup(target, name)) return original();
+    if (
+      !target || !options?.socket || options.port === undefined || typeof name !== "string" ||
+      needsNoLookup(target, name)
+    ) return original();
     const given = options.tls === true ? {} : options.tls;
     const tls = given && { ...given, serverName: given.serverName ?? given.servername ?? name };
     // Without an address there is no socket, and a handler still expects its data.
     let failed: unknown = { data: options.data };
     // The caller hears only of the last failure.
     const socket = Object.create(options.socket, { connectError: { value: (socket: unknown) => failed = socket } });
-    const connect = (hostname: string): Promise<unknown> =>
-      original([{ ...options, hostname, tls, socket }]) as Promise<unknown>;
-    const connected: Promise<unknown> = connectToFirst(target, name, connect).catch((error) => {
+    const connect = (hostname: string, port: number): Promise<unknown> =>
+      original([{ ...options, hostname, port, tls, socket }]) as Promise<unknown>;
+    const connecting = lookUp(target, name).then((found) => firstThatConnects(found, Number(options.port), connect));
+    const connected: Promise<unknown> = connecting.catch((error) => {
       if (errorCode(error)?.startsWith("ERR_") !== true && options.socket.connectError) {
         options.socket.connectError(failed, error);
         // As in Bun, a failure that the handler has had is no unhandled rejection.

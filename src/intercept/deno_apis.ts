@@ -1,7 +1,7 @@
 /** What Deno resolves in native code: `Deno.connect`, `connectTls` and `resolveDns`. */
 import { errorCode } from "../runtime/sockets.ts";
-import { connectToFirst } from "./first_address.ts";
-import { needsNoLookup } from "./lookup.ts";
+import { firstThatConnects } from "./first_address.ts";
+import { lookUp, needsNoLookup } from "./lookup.ts";
 import type { Patches } from "./patches.ts";
 import type { Current } from "./target.ts";
 import type { Settings } from "./web/options.ts";
@@ -22,12 +22,14 @@ export function patchDeno(patches: Patches, current: Current): void {
       if (!target || typeof name !== "string" || needsNoLookup(target, name)) return original();
       // The only way to check a certificate by another name than the host that is connected to.
       const { serverNameSymbol } = Deno[Deno.internal] as { serverNameSymbol: symbol };
-      const connect = (hostname: string): Promise<unknown> =>
-        original([{ [serverNameSymbol]: name, ...options, hostname }]) as Promise<unknown>;
-      return connectToFirst(target, name, connect).catch((error) => {
-        const words = LOOKUP_FAILURES[errorCode(error) ?? ""];
-        throw words ? new Error(words) : error;
-      });
+      const connect = (hostname: string, port: number): Promise<unknown> =>
+        original([{ [serverNameSymbol]: name, ...options, hostname, port }]) as Promise<unknown>;
+      return lookUp(target, name).then((found) => firstThatConnects(found, options!.port as number, connect)).catch(
+        (error) => {
+          const words = LOOKUP_FAILURES[errorCode(error) ?? ""];
+          throw words ? new Error(words) : error;
+        },
+      );
     });
   }
 

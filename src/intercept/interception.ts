@@ -8,6 +8,7 @@ import { patchDeno } from "./deno_apis.ts";
 import { watchKeptSockets } from "./kept_sockets.ts";
 import { patchNodeLookup } from "./node_lookup.ts";
 import { Patches } from "./patches.ts";
+import { patchPorts } from "./ports.ts";
 import { patchResolvers } from "./resolvers.ts";
 import type { Current, Target } from "./target.ts";
 import { BunRoute, patchBunFetch } from "./web/bun_fetch.ts";
@@ -51,6 +52,7 @@ function install(): Installation {
   try {
     patchNodeLookup(patches, current);
     patchResolvers(patches, current);
+    patchPorts(patches, current);
     if (RUNTIME === "bun") {
       patchBun(patches, current);
       patchBunFetch(patches, () => newest()?.route as BunRoute | undefined);

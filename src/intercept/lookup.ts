@@ -8,6 +8,7 @@ import { showName } from "../dns/name.ts";
 import { EDE, EDNS_OPTION, RCODE, TYPE } from "../dns/protocol.ts";
 import { targetOf, type WireRecord } from "../dns/records/record.ts";
 import { type Message, type RawOption, readMessage, readOptions } from "../dns/wire/message.ts";
+import { type Ports, portsIn } from "../dns/wire/ports.ts";
 import { builtin } from "../runtime/builtin.ts";
 import { later, type Timer } from "../runtime/clock.ts";
 import { systemAddresses, systemService } from "../runtime/system_dns.ts";
@@ -30,8 +31,15 @@ export interface LookupError extends Error {
 
 export interface Address extends LookupAddress {
   readonly ttl?: number;
+  /** Those of the rule that gave it. */
+  readonly ports?: Ports;
   /** Set when no rule has a say in the name. */
   readonly isFromSystem?: boolean;
+}
+
+/** The port that a client which asks for this one is connected to. */
+export function portAt({ ports }: Address, asked: number): number {
+  return ports?.get(asked) ?? asked;
 }
 
 export interface Options extends LookupOptions {
@@ -59,7 +67,7 @@ type AskedType = "A" | "AAAA" | "PTR";
 
 /** `left` are the types that the server leaves to the system. */
 interface Outcome {
-  readonly records: WireRecord[];
+  readonly records: (WireRecord & { readonly ports?: Ports })[];
   readonly left: AskedType[];
   /** Why there are no records, if there are none. */
   readonly code: LookupError["code"];
@@ -67,10 +75,14 @@ interface Outcome {
 
 const AS_LOOKUP = { edns: { options: [{ code: EDNS_OPTION.LOOKUP, data: new Uint8Array(0) }] } };
 
+function optionsIn(reply: Message | undefined): RawOption[] {
+  return reply?.opt ? readOptions(reply.opt.data) : [];
+}
+
 function isLeftToSystem(reply: Message | undefined): boolean {
   const isMark = ({ code, data }: RawOption): boolean =>
     code === EDNS_OPTION.EXTENDED_ERROR && readU16(data, 0) === EDE.LEFT_TO_SYSTEM;
-  return reply?.opt !== undefined && readOptions(reply.opt.data).some(isMark);
+  return optionsIn(reply).some(isMark);
 }
 
 /** One listener serves all the look-ups of a target, since Node 20 takes eleven for a leak. */
@@ -106,9 +118,10 @@ async function ask(target: Target, name: string, types: readonly AskedType[], op
   ).catch(() => [undefined]);
   const isCertain = replies.every((reply) => reply?.rcode === RCODE.NOERROR || reply?.rcode === RCODE.NXDOMAIN);
   return {
-    records: replies.flatMap((reply, i) =>
-      reply?.rcode === RCODE.NOERROR ? reply.answer.filter(({ type }) => type === TYPE[types[i]]) : []
-    ),
+    records: replies.flatMap((reply, i) => {
+      const [answer, ports] = [reply?.rcode === RCODE.NOERROR ? reply.answer : [], portsIn(optionsIn(reply))];
+      return answer.filter(({ type }) => type === TYPE[types[i]]).map((record) => ({ ...record, ports }));
+    }),
     left: types.filter((_, i) => isLeftToSystem(replies[i])),
     code: isCertain ? "ENOTFOUND" : "EAI_AGAIN",
   };
@@ -149,13 +162,18 @@ async function addressesOf(target: Target, hostname: string, options: Options): 
   const { records, left, code } = await ask(target, hostname, types, options);
   if (left.length === types.length) return await fromSystem(hostname, asGiven);
   const found: Address[] = [
-    ...records.map(({ type, data, ttl }) => ({ address: printIp(data), family: type === TYPE.A ? 4 : 6, ttl })),
+    ...records.map(({ type, data, ttl, ports }) => ({
+      address: printIp(data),
+      family: type === TYPE.A ? 4 : 6,
+      ttl,
+      ports,
+    })),
     ...left.length > 0 ? await systemAddresses(hostname, { family: left[0] === "A" ? 4 : 6 }).catch(() => []) : [],
   ].sort((a, b) => a.family - b.family);
   if (found.length === 0) throw lookupError(code, hostname);
   if (!maps) return found;
   const [four, six] = [4, 6].map((wanted) => found.filter(({ family }) => family === wanted));
-  const mapped = four.map(({ address, ttl }) => ({ address: `::ffff:${address}`, family: 6, ttl }));
+  const mapped = four.map((each) => ({ ...each, address: `::ffff:${each.address}`, family: 6 }));
   return six.length === 0 || options.hints! & ALL ? [...six, ...mapped] : six;
 }
 

@@ -5,6 +5,8 @@ export interface Target {
   readonly endpoint: Endpoint;
   /** Whether a rule is written for `localhost` or a name below it. If none is, `localhost` stays the system's. */
   changesLocalhost(): boolean;
+  /** Whether a rule may have `ports`. If none has, a socket makes its own look-up. */
+  hasPorts(): boolean;
   /** Aborts when the server has gone, so that no look-up waits for it. */
   readonly signal: AbortSignal;
   /**

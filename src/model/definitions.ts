@@ -8,6 +8,7 @@ import { TYPE } from "../dns/protocol.ts";
 import type { WireRecord } from "../dns/records/record.ts";
 import type { TsigSecret } from "../dns/tsig.ts";
 import type { Section } from "../dns/wire/message.ts";
+import type { Ports } from "../dns/wire/ports.ts";
 import type { Answer } from "../dns/wire/reply.ts";
 import type { Token } from "../dns/zone_text/lexer.ts";
 import type { Problem } from "../text/problems.ts";
@@ -50,6 +51,8 @@ export interface Respond {
   readonly ttl?: number;
   /** Whether the addresses that it gives are all that the name has, so that none is asked of an upstream. */
   readonly ownsAddresses?: boolean;
+  /** For the intercepted connections to the addresses that it gives, or that its alias leads to. */
+  readonly ports?: Ports;
   /** Set for a replay, which is sent as it is, with the rcode recorded for each type of query. */
   readonly recorded?: ReadonlyMap<number, number>;
 }
@@ -167,6 +170,10 @@ export function owningAddresses(rule: RuleDefinition): RuleDefinition {
   const givesAddress = action?.kind === "respond" &&
     action.records.some(({ askedAs }) => askedAs === TYPE.A || askedAs === TYPE.AAAA);
   return givesAddress ? { ...rule, action: { ...action, ownsAddresses: true } } : rule;
+}
+
+export function portsOf({ action }: RuleDefinition): Ports | undefined {
+  return action?.kind === "respond" ? action.ports : undefined;
 }
 
 export interface Definitions {

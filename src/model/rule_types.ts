@@ -173,6 +173,8 @@ export interface MatchRule extends RuleOptions {
   resource_class?: OneOrMore<string>;
   /** Answer with these records. */
   respond?: OneOrMore<ResponseSpec>;
+  /** With `respond`: where an intercepted connection to each port goes, such as `{ 80: 3000 }`. */
+  ports?: Readonly<Record<number, number>>;
   /** Answer with what the same name gives under these types. */
   append_question?: OneOrMore<string> | (ResponseOptions & { resource_class: OneOrMore<string> });
   /** Ask these upstreams. */
@@ -315,7 +317,10 @@ export type TypeName =
 
 /** Values by name and type, such as `{ "shop.test": { a: "10.0.0.1", mx: ["mail.shop.test"] } }`. */
 export type RecordsMap = Readonly<
-  Record<string, { readonly [Type in TypeName | Lowercase<TypeName>]?: OneOrMore<RecordValue> }>
+  Record<
+    string,
+    { readonly [Type in TypeName | Lowercase<TypeName>]?: OneOrMore<RecordValue> } & Pick<MatchRule, "ports">
+  >
 >;
 
 /** A whole registry, as a file holds it. */

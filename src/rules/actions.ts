@@ -88,6 +88,8 @@ function respond(walk: Walk, rule: CompiledRule, action: Respond, step: Step, ty
   const isKept = rule.keptType === type && step.defaults === undefined;
   const answer = isKept ? rule.keptAnswer : build(walk, rule, action, step, type);
   if (answer === undefined) return deny(walk, RCODE.NOERROR, step.name);
+  // Along a chain of aliases, the rule that is nearest to the question has the last word.
+  if (action.ports && walk.query.isLookup) walk.query.ports = new Map([...action.ports, ...walk.query.ports ?? []]);
   if (type === step.type && action.recorded !== undefined) return answer;
   const plain = step.defaults ? build(walk, rule, action, { ...step, defaults: undefined }, type)! : answer;
   return followAlias(walk, answer, plain, rule, step);

@@ -21,6 +21,9 @@ export function mediaTypeOf(request: Request): string | undefined {
   return request.headers.get("content-type")?.split(";")[0].trim().toLowerCase();
 }
 
+/** Lines of JSON, which may go on for good. */
+export const ENDLESS_TYPE = "application/x-ndjson";
+
 type Incoming = IncomingMessage | Http2ServerRequest;
 
 /** Undefined when the body passes `limit`. The rest is then read and dropped, so that the peer can hear why. */
@@ -50,6 +53,16 @@ function toRequest({ headers, method, url }: Incoming, body: Uint8Array<ArrayBuf
   }
 }
 
+async function sendAsItComes({ status, headers, body }: Response, outgoing: ServerResponse): Promise<void> {
+  const reader = body!.getReader();
+  outgoing.on("close", () => reader.cancel()).writeHead(status, Object.fromEntries(headers)).flushHeaders();
+  for (let part; !(part = await reader.read()).done;) {
+    const { value } = part;
+    await new Promise((resolve) => outgoing.write(value, resolve));
+  }
+  outgoing.end();
+}
+
 async function respond(
   options: HttpOptions,
   handler: HttpHandler,
@@ -67,6 +80,7 @@ async function respond(
     ? new Response("Malformed request\n", { status: 400 })
     : options.tooLarge();
   if (!response) return void outgoing.destroy();
+  if (response.headers.get("content-type") === ENDLESS_TYPE) return await sendAsItComes(response, outgoing);
   const bytes = new Uint8Array(await response.arrayBuffer());
   outgoing.writeHead(response.status, { ...Object.fromEntries(response.headers), "content-length": bytes.length }).end(
     bytes,

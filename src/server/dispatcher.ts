@@ -63,7 +63,7 @@ export class Dispatcher {
 
   #keptReply(query: Query, ip: string, limit: number): Uint8Array | undefined {
     const { index, kept } = this.rules;
-    if (index.readsSubnetOf(query)) return undefined;
+    if (query.isLookup || index.readsSubnetOf(query)) return undefined;
     return kept.reply(query, limit) ?? this.#forwarder.cachedReply(query, ip, limit, kept);
   }
 

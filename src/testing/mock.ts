@@ -6,6 +6,7 @@ import { treeOf } from "../formats/tree/tree.ts";
 import { type Hold, intercept } from "../intercept/interception.ts";
 import { lookupAt } from "../intercept/lookup_function.ts";
 import type { Target } from "../intercept/target.ts";
+import { portsOf } from "../model/definitions.ts";
 import { changeLocalhost } from "../rules/matching/localhost.ts";
 import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
@@ -55,11 +56,13 @@ async function startMock(options: MockOptions): Promise<MockDns> {
   const address = `${HOST}:${port}`;
   const closing = new AbortController();
   const changedAtStart = changeLocalhost(plan.definitions.rules);
-  let changedByUse = false;
+  const hasPortsAtStart = plan.definitions.rules.some(portsOf);
+  let [changedByUse, hasPortsByUse] = [false, false];
   const target: Target = {
     endpoint: { protocol: undefined, ip: HOST, port },
     signal: closing.signal,
     changesLocalhost: () => changedAtStart || changedByUse,
+    hasPorts: () => hasPortsAtStart || hasPortsByUse,
   };
   const holds = new Set<Hold>();
   let warnings = plan.definitions.warnings!;
@@ -93,13 +96,14 @@ async function startMock(options: MockOptions): Promise<MockDns> {
         (reader) => [readAdditions(reader, treeOf(rules), keyNames), reader.warnings.list()] as const,
       );
       changedByUse ||= changeLocalhost(added);
+      hasPortsByUse ||= added.some(portsOf);
       await controls.use(added);
       warnings = warnings.concat(found);
     }),
     rules: () => controls.rules(),
     warnings: () => [...warnings],
     async reset() {
-      changedByUse = false;
+      changedByUse = hasPortsByUse = false;
       await controls.reset();
       thrown.length = 0;
       warnings = plan.definitions.warnings!;

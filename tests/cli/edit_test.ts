@@ -293,7 +293,7 @@ test("a bad name, value or type is refused", () => {
   for (
     const [given, expected] of [
       [["a.test", "10.0.0.300"], /not an IPv4 address/],
-      [["a.test", "10.0.0.1:3000"], /neither an address nor a name/],
+      [["a.test", "app.test:3000"], /neither an address nor a name/],
       [["a.test", "x\n  - match: b"], /neither an address nor a name/],
       [["a.test", "::1", "A"], /not an IPv4 address/],
       [["a.test", "mail.test", "MX"], /MX/],

@@ -12,9 +12,9 @@ test("a child that outlives its run loads nothing, from a file that no other use
     `matchd run sh -c 'echo "$NODE_OPTIONS" > node; echo "$BUN_OPTIONS" > bun; node stays.cjs & ${wait("asked")}'
     touch ended; ${wait("again")}
     NODE_OPTIONS=$(cat node) node -e '${LOOK}'; BUN_OPTIONS=$(cat bun) bun -e '${LOOK}'
-    file=$(cut -d '"' -f 2 node); echo "\${file#$HOME}" | cut -d / -f 2,3; wc -c < "$file"
+    file=$(cut -d ' ' -f 2 node); echo "\${file#$HOME}" | cut -d / -f 2,3; wc -c < "$file"
     matchd run sh -c 'echo "$NODE_OPTIONS" > killed; mv killed node2; exec sleep 100' & ${wait("node2")}; kill -KILL $!
-    while [ -s "$(cut -d '"' -f 2 node2)" ]; do sleep 0.05; done
+    while [ -s "$(cut -d ' ' -f 2 node2)" ]; do sleep 0.05; done
     where() { matchd run printenv NODE_OPTIONS | sed "s|.*$HOME/||; s|/[0-9-]*/run.*||; s|matchd-[0-9]*$|matchd-UID|"; }
     chmod 777 .cache; where
     mkdir -p "a b/cache"; XDG_CACHE_HOME="$HOME/a b/cache" matchd run sh -c 'node look.cjs; bun look.cjs'`,

@@ -39,6 +39,7 @@ for (const runtime of INTERCEPTED) {
       "node_apis.mjs": "node:dns and the modules on it reach the mock",
       "web_apis.mjs": "fetch, WebSocket and the runtime's own calls reach the mock, and nothing else changes",
       "libraries.mjs": "third-party clients reach the mock",
+      "ports.mjs": "the ports of a rule hold for every connection",
       "lifetime.mjs": "nothing leaks between mocks, or beside nock and msw",
     })
   ) test(`${runtime.name}: ${what}`, (defer) => runScript(defer, runtime, name), runtime.needs);

@@ -3,6 +3,7 @@ import { showReply } from "../../server/explain/shown.ts";
 import { asUsage, type Command, EXIT, flagValue } from "../command.ts";
 import { say } from "../output.ts";
 import { printReply } from "../reply_text.ts";
+import { enclosingRun } from "../run/enclosing_run.ts";
 import { askServer, SERVER_FLAGS } from "../running_server.ts";
 
 export const query: Command = {
@@ -19,10 +20,9 @@ export const query: Command = {
   async run(invocation) {
     const { operands: [name, type], flags } = invocation;
     const edns = { dnssecOk: flags.has("dnssec"), clientSubnet: flagValue(invocation, "subnet") };
-    const reply = await askServer(
-      invocation,
-      asUsage(() => buildQuery(name, type, { edns })),
-    );
+    const request = asUsage(() => buildQuery(name, type, { edns }));
+    const run = flags.has("server") ? undefined : await enclosingRun(invocation);
+    const reply = await askServer(invocation, request, run?.endpoint);
     const shown = showReply(reply);
     say(flags.has("json") ? JSON.stringify(shown, undefined, 2) : printReply(shown));
     return EXIT.OK;

@@ -1,8 +1,6 @@
 import process from "node:process";
-import { buildQuery } from "../../client/query.ts";
-import { parseName } from "../../dns/name.ts";
-import { parseInteger } from "../../dns/protocol.ts";
-import { serveInside } from "../../intercept/command/doors.ts";
+import { parsePort } from "../../formats/registry/ports.ts";
+import { type Exposed, serveInside } from "../../intercept/command/doors.ts";
 import type { LaunchPlan } from "../../intercept/command/launch_plan.ts";
 import { inOwnNetwork, INSIDE_VARIABLE } from "../../intercept/command/own_network.ts";
 import { inSharedNetwork } from "../../intercept/command/shared_network.ts";
@@ -14,7 +12,8 @@ import { selfArguments } from "../daemon/launch.ts";
 import { complain, say } from "../output.ts";
 import { CANNOT_RUN, endAs, type Ending, runChild } from "../run/child.ts";
 import { inheritedDescriptors } from "../run/descriptors.ts";
-import { type PrivateServer, startPrivateServer } from "../run/private_server.ts";
+import { startPrivateServer } from "../run/private_server.ts";
+import type { RunServer } from "../run/run_server.ts";
 import { Scratch } from "../run/scratch.ts";
 import { START_FLAGS } from "../start_flags.ts";
 
@@ -25,62 +24,73 @@ const NEVER_ASKED = {
     "matchd: The command never asked for a name. If it should have, it may have found it in /etc/hosts or a cache of its own.",
 };
 
-function exposedPorts({ flags }: Invocation): number[] {
-  const ports = (flags.get("expose") ?? []).map((text) => asUsage(() => parseInteger(text, 0xffff, 1)));
+const PORTS_DO_NOT_HOLD =
+  "The ports of a rule do not hold under --isolate: to reach the machine's port 3000 as port 80, pass --expose 80:3000";
+
+function exposedPorts({ flags }: Invocation): Exposed[] {
+  const ports = (flags.get("expose") ?? []).map((text): Exposed => {
+    const [, inside, outside = inside] = /^([^:]*)(?::(.*))?$/s.exec(text)!;
+    return asUsage(() => [parsePort(inside), parsePort(outside)]);
+  });
   if (ports.length > 0 && !flags.has("isolate")) {
     throw new UsageError(
       "--expose goes with --isolate: add that, or remove this, since without it every port can be reached",
     );
   }
-  if (ports.includes(DNS_PORT)) throw new UsageError(`Port ${DNS_PORT} is matchd's own inside: expose another`);
+  for (const [inside, outside] of ports) {
+    if (inside === DNS_PORT) throw new UsageError(`Port ${DNS_PORT} is matchd's own inside: expose another`);
+    if (new Map(ports).get(inside) !== outside) throw new UsageError(`Port ${inside} is exposed twice: keep one`);
+  }
   return ports;
 }
 
 async function planOf(
   invocation: Invocation,
-  ports: number[],
-  server: PrivateServer,
+  ports: Exposed[],
+  server: RunServer,
   scratch: string,
 ): Promise<LaunchPlan> {
-  const { endpoint, adminUrl, controls, log } = server;
-  const environment = { ...process.env, MATCHD_ADDRESS: printEndpoint(endpoint), MATCHD_URL: adminUrl };
-  if (invocation.flags.has("isolate")) {
-    return await inOwnNetwork(invocation.operands, {
-      server: endpoint,
-      ports: [...new Set([...ports, Number(new URL(adminUrl).port)])],
+  const { endpoint, changesLocalhost, hasPorts, warn } = server;
+  const variables = Object.entries({ ...process.env, MATCHD_ADDRESS: printEndpoint(endpoint), ...server.variables });
+  const environment = Object.fromEntries(variables.filter(([, value]) => value !== undefined));
+  if (!invocation.flags.has("isolate")) {
+    return inSharedNetwork(invocation.operands, {
+      target: { endpoint, changesLocalhost, hasPorts, signal: new AbortController().signal },
       environment,
-      scratch,
-      helper: [process.execPath, ...selfArguments(), "run", "--", "inside"],
+      preload: scratch,
+      isOurs: async (host) => isName(host) && await server.claims(host),
+      warn,
     });
   }
-  return inSharedNetwork(invocation.operands, {
-    target: { endpoint, changesLocalhost: server.changesLocalhost, signal: new AbortController().signal },
+  // Whoever gives a port another number has found the way.
+  let isWarned = ports.some(([inside, outside]) => inside !== outside);
+  const onChange = (): void => {
+    if (!isWarned && (isWarned = hasPorts())) warn(PORTS_DO_NOT_HOLD);
+  };
+  onChange();
+  const plan = await inOwnNetwork(invocation.operands, {
+    server: endpoint,
+    ports: [...new Map([...ports, ...server.apiPorts.map((port): Exposed => [port, port])])],
     environment,
-    preload: scratch,
-    async isOurs(host) {
-      if (!isName(host)) return false;
-      if (await controls.claims(parseName(host).toLowerCase())) return true;
-      // The outer proxy looks the name up, but --verify must still learn that no rule has it.
-      if (invocation.flags.has("verify")) controls.ask(buildQuery(host, "A"), endpoint.ip);
-      return false;
-    },
-    warn: (message) => log.note("warning", message),
+    scratch,
+    helper: [process.execPath, ...selfArguments(), "run", "--", "inside"],
   });
+  return { ...plan, onChange };
 }
 
 async function supervise(
   invocation: Invocation,
   plan: LaunchPlan,
-  server: PrivateServer,
+  server: RunServer,
   scratch: Scratch,
   descriptors: readonly number[],
 ): Promise<Ending> {
   const ending = await runChild(plan, descriptors, (pid) => scratch.watch(pid));
   if (ending.signal) return ending;
-  if (ending.code !== EXIT.OK && ending.code < CANNOT_RUN && !server.wasAsked()) {
+  if (ending.code !== EXIT.OK && ending.code < CANNOT_RUN && server.isUnused()) {
     complain(NEVER_ASKED[invocation.flags.has("isolate") ? "own" : "shared"]);
   }
-  const problems = invocation.flags.has("verify") ? await server.controls.verify(true) : [];
+  const problems = invocation.flags.has("verify") ? await server.verify() : [];
   if (problems.length === 0) return ending;
   complain(`matchd: The rules were not used as expected:\n${problems.map((problem) => `- ${problem}`).join("\n")}`);
   return { code: ending.code || EXIT.FAILED };
@@ -103,11 +113,12 @@ export const run: Command = {
     "record-file": DNSMOCK_FLAGS["record-file"],
     seed: START_FLAGS.seed,
     verbose: START_FLAGS.verbose,
+    daemon: { help: "Use the running daemon and its rules, in place of a server of the run's own" },
     isolate: { help: "On Linux, give it a network of its own, in which every resolver asks matchd" },
     expose: {
-      value: "PORT",
+      value: "[INSIDE:]PORT",
       repeats: true,
-      help: "With --isolate, let it reach this TCP port of the machine's loopback",
+      help: "With --isolate, let it reach this TCP port of the machine's loopback, as in 5432 or 80:3000",
     },
     verify: { help: "Fail if a query matched no rule, or a times rule was not used up" },
   },
@@ -116,12 +127,15 @@ export const run: Command = {
     const doors = process.env[INSIDE_VARIABLE];
     if (doors) return await beInside(doors);
     const [ports, descriptors] = [exposedPorts(invocation), inheritedDescriptors()];
-    const server = await startPrivateServer(invocation);
+    const server = invocation.flags.has("daemon")
+      ? await (await import("../run/daemon_server.ts")).joinDaemon(invocation)
+      : await startPrivateServer(invocation);
     let [scratch, plan]: [Scratch?, LaunchPlan?] = [];
     let ending: Ending;
     try {
       scratch = new Scratch(invocation.flags.has("isolate") ? "folder" : "preload");
       plan = await planOf(invocation, ports, server, scratch.path);
+      server.onChange(() => plan?.onChange?.());
       ending = await supervise(invocation, plan, server, scratch, descriptors);
     } finally {
       await plan?.close();

@@ -4,7 +4,7 @@ import { ServerError } from "../../server/errors.ts";
 import { isSuspended } from "../daemon/identity.ts";
 import { LONGEST_LOAD, runningServer, type State } from "../daemon/state.ts";
 import { healthOf, LOOK_AGAIN, refuseIfSilent, settlesWithin } from "./health.ts";
-import { type Request, sendRequest } from "./request.ts";
+import { type ApiAddress, type Request, sendRequest } from "./request.ts";
 
 const POLL = 10;
 
@@ -30,7 +30,7 @@ export async function startedServer(dotDir: string): Promise<State | undefined> 
  * Calls a server that has just been seen to answer, so a delay is taken for the work that the request itself makes.
  * A refusal is thrown as a `ServerError`.
  */
-export async function streamFrom(state: State, request: Request): Promise<void> {
+export async function streamFrom(state: ApiAddress, request: Request): Promise<void> {
   const { begun, ended, cancel } = await sendRequest(state, request);
   try {
     for (const deadline = Date.now() + LONGEST_LOAD; !await settlesWithin(LOOK_AGAIN, begun);) {
@@ -44,7 +44,7 @@ export async function streamFrom(state: State, request: Request): Promise<void> 
   }
 }
 
-export async function jsonFrom<T>(state: State, route: string, body?: unknown): Promise<T> {
+export async function jsonFrom<T>(state: ApiAddress, route: string, body?: unknown): Promise<T> {
   let whole = "";
   await streamFrom(state, { route, body, onText: (text) => whole += text });
   return JSON.parse(whole);

@@ -41,13 +41,13 @@ export async function healthOf(dotDir: string, state: State): Promise<Health> {
 }
 
 /** What to say of a server that does not answer, with the cure. */
-export function silenceOf({ pid }: State, health: Health): string | undefined {
+export function silenceOf({ pid }: Pick<State, "pid">, health: Health): string | undefined {
   const said = `matchd with pid ${pid} does not answer`;
   if (health === "suspended") return `${said}, because it is suspended: run "kill -CONT ${pid}", or "matchd restart"`;
   return health === "silent" ? `${said}: see "matchd logs", or use "matchd restart"` : undefined;
 }
 
-export function refuseIfSilent(state: State, health: Health): void {
+export function refuseIfSilent(state: Pick<State, "pid">, health: Health): void {
   const silence = silenceOf(state, health);
   if (silence) throw new ServerError(silence);
 }

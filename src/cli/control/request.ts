@@ -1,4 +1,4 @@
-/** One request on the socket of a server. */
+/** One request to a server. It is HTTP/1.0, so that the response comes as it is, and ends with the connection. */
 import { connect, type Socket } from "node:net";
 import { utf8 } from "../../dns/bytes.ts";
 import { errorCode } from "../../runtime/sockets.ts";
@@ -7,6 +7,9 @@ import { messageOf } from "../../text/errors.ts";
 import type { Problem } from "../../text/problems.ts";
 import type { State } from "../daemon/state.ts";
 import { withShortPath } from "./short_path.ts";
+
+/** Where a server takes commands: the daemon's socket, or the port of a run. */
+export type ApiAddress = Pick<State, "pid" | "socket"> & { readonly port?: number };
 
 export interface Request {
   /** Such as `GET /rules`. */
@@ -24,7 +27,19 @@ export interface Pending {
   cancel(): void;
 }
 
-async function connectTo({ pid, socket: path }: State): Promise<Socket> {
+function connectToPort(pid: number, port: number): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const socket = connect({ host: "127.0.0.1", port }, () => resolve(socket)).on("error", (error) => {
+      const message = `Cannot reach matchd run with pid ${pid}: unset MATCHD_RUN to ask the daemon (${
+        messageOf(error)
+      })`;
+      reject(new ServerError(message, { cause: errorCode(error) }));
+    });
+  });
+}
+
+async function connectTo({ pid, socket: path, port }: ApiAddress): Promise<Socket> {
+  if (port !== undefined) return await connectToPort(pid, port);
   if (!path) {
     throw new ServerError(`matchd with pid ${pid} has no socket for commands: see "matchd logs", or "matchd restart"`);
   }
@@ -42,7 +57,7 @@ async function connectTo({ pid, socket: path }: State): Promise<Socket> {
 }
 
 /** Throws a `ServerError` if there is no way to the server. */
-export async function sendRequest(state: State, { route, body, onText }: Request): Promise<Pending> {
+export async function sendRequest(state: ApiAddress, { route, body, onText }: Request): Promise<Pending> {
   const socket = await connectTo(state);
   const content = body === undefined ? "" : JSON.stringify(body);
   const headers = `host: localhost\r\ncontent-type: application/json\r\ncontent-length: ${utf8(content).length}`;
@@ -52,7 +67,7 @@ export async function sendRequest(state: State, { route, body, onText }: Request
     socket.on("close", () => resolve()).on("data", (chunk: Uint8Array) => {
       text += decoder.decode(chunk, { stream: true });
       if (status === 0) {
-        const head = /^HTTP\/1\.1 (\d+)[^]*?\r\n\r\n/.exec(text);
+        const head = /^HTTP\/1\.[01] (\d+)[^]*?\r\n\r\n/.exec(text);
         if (!head) return;
         [text, status] = [text.slice(head[0].length), Number(head[1])];
         resolve();
@@ -60,7 +75,7 @@ export async function sendRequest(state: State, { route, body, onText }: Request
       if (status >= 400) return;
       if (onText?.(text) === false) socket.destroy();
       text = "";
-    }).write(`${route} HTTP/1.1\r\n${headers}\r\n\r\n${content}`);
+    }).write(`${route} HTTP/1.0\r\n${headers}\r\n\r\n${content}`);
   });
   const ended = new Promise((resolve) => socket.on("close", resolve)).then(() => {
     if (status === 0) return new ServerError(`matchd with pid ${state.pid} did not answer: see "matchd logs"`);

@@ -3,6 +3,8 @@ import type { Socket } from "node:net";
 import process from "node:process";
 import { isatty } from "node:tty";
 import { RUNTIME } from "../../runtime/detect.ts";
+import { type Definitions, portsOf } from "../../model/definitions.ts";
+import { changeLocalhost } from "../../rules/matching/localhost.ts";
 import { absolutePath, fileErrorReason, fileExists } from "../../runtime/files.ts";
 import type { AdminApi, LocalControls } from "../../server/controls.ts";
 import { ServerError } from "../../server/errors.ts";
@@ -48,6 +50,7 @@ class ServerProcess {
   readonly #log: Log;
   readonly #claim: Claim | undefined;
   readonly #rules: LiveRules;
+  readonly #traits = new WeakMap<Definitions, Partial<State>>();
   #ownApi: Promise<OwnApi> | undefined;
   #socket: ControlSocket | undefined;
   #loads = 0;
@@ -60,6 +63,15 @@ class ServerProcess {
     this.#rules = new LiveRules(configuration, { links: claim && new Links(configuration) });
   }
 
+  /** The state is written far more often than a large registry is loaded. */
+  #traitsOf(definitions: Definitions): Partial<State> {
+    const { rules } = definitions;
+    if (!this.#traits.has(definitions)) {
+      this.#traits.set(definitions, { changesLocalhost: changeLocalhost(rules), hasPorts: rules.some(portsOf) });
+    }
+    return this.#traits.get(definitions)!;
+  }
+
   #publish(changes: Partial<State> = {}): void {
     const { loaded: { configuration: { registryFiles, ownRegistry }, linked, linkFaults, definitions }, lastError } =
       this.#rules;
@@ -69,6 +81,7 @@ class ServerProcess {
         editable: ownRegistry && absolutePath(ownRegistry),
         linked,
         rules: definitions.rules.length,
+        ...this.#traitsOf(definitions),
         warnings: definitions.warnings,
         linkFaults,
         lastReloadError: lastError,

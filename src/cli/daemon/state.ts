@@ -2,7 +2,7 @@
  * The files by which commands find the running server. `matchd.json` is the truth and the lock. `matchd.pid` is
  * there for other tools, and is never believed.
  */
-import { readFileSync, rmSync } from "node:fs";
+import { readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { fileExists } from "../../runtime/files.ts";
@@ -37,6 +37,9 @@ export interface State extends Holder {
   readonly editable?: string;
   readonly linked?: readonly string[];
   readonly rules: number;
+  /** These two are for `matchd run --daemon`. */
+  readonly changesLocalhost?: boolean;
+  readonly hasPorts?: boolean;
   readonly warnings?: readonly Problem[];
   /** Those of the warnings that say why a linked file is not served as it is on disk. */
   readonly linkFaults?: readonly Problem[];
@@ -53,6 +56,11 @@ export function socketPath(dotDir: string): string {
 
 function statePath(dotDir: string): string {
   return join(dotDir, "matchd.json");
+}
+
+/** The state is written at each reload. */
+export function stateChangedAt(dotDir: string): number | undefined {
+  return statSync(statePath(dotDir), { throwIfNoEntry: false })?.mtimeMs;
 }
 
 function pidPath(dotDir: string): string {

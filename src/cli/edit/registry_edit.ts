@@ -1,5 +1,13 @@
 /** What `add` and `remove` change in a registry. Nothing here writes a file. */
-import { type Addition, isSameMatch, rivalsOf, ruleFor, typesToMatch, wouldHide } from "../../admin/new_rule.ts";
+import {
+  type Addition,
+  HTTP_PORT,
+  isSameMatch,
+  rivalsOf,
+  ruleFor,
+  typesToMatch,
+  wouldHide,
+} from "../../admin/new_rule.ts";
 import {
   holdsValuesOf,
   identityOf,
@@ -25,6 +33,7 @@ import {
   type Match,
   NOWHERE,
   type Place,
+  portsOf,
   type RuleDefinition,
 } from "../../model/definitions.ts";
 import { DefinitionError, unusableFile } from "../../text/problems.ts";
@@ -165,7 +174,8 @@ export class RegistryEdit {
   #withoutRule({ path, isRecord }: Written): YamlEditor {
     const parent = path.slice(0, -1);
     const siblings = this.#editor.nodeAt(parent);
-    if (isRecord) return this.#editor.remove(siblings.kind === "map" && siblings.pairs.length === 1 ? parent : path);
+    const types = siblings.kind === "map" ? siblings.pairs.length - Number(indexOfKey(siblings, "ports") >= 0) : 0;
+    if (isRecord) return this.#editor.remove(types === 1 ? parent : path);
     const editor = this.#editor.remove(path);
     return this.#pathOfKey("records") ? editor.withoutAddedKey(parent, RULES_COMMENT) : editor;
   }
@@ -310,7 +320,21 @@ export class RegistryEdit {
     return this.#then(own.reduceRight((editor, response) => withValueTtl(editor, response, ttl!), this.#editor));
   }
 
+  /** The name's other ports stay, and so do all of them when it is given an address without one. */
+  #withPort(addition: Addition): RegistryEdit {
+    const [editor, { port }] = [this.#editor, addition];
+    const holder = port === undefined ? undefined : this.#holder(addition);
+    if (!holder || portsOf(holder.rule)?.get(HTTP_PORT) === port) return this;
+    const owner = holder.isRecord ? holder.path.slice(0, -1) : holder.path;
+    const index = indexOfKey(editor.nodeAt(owner), "ports");
+    if (index < 0) return this.#then(editor.addPair(owner, "ports", { [HTTP_PORT]: port! }));
+    const [path, key] = [[...owner, index], String(HTTP_PORT)];
+    const at = indexOfKey(editor.nodeAt(path), key);
+    return this.#then(at < 0 ? editor.addPair(path, key, port!) : editor.replace([...path, at], port!));
+  }
+
   add(addition: Addition): RegistryEdit {
-    return (addition.appends ? this.#append(addition) : this.#replace(addition)).#withTtl(addition, addition.ttl);
+    const added = addition.appends ? this.#append(addition) : this.#replace(addition);
+    return added.#withTtl(addition, addition.ttl).#withPort(addition);
   }
 }

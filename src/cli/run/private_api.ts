@@ -1,16 +1,18 @@
 /** The HTTP API of `matchd run`. `MATCHD_URL` can carry no token, so it goes by the user who connects. */
 import { adminApi } from "../../admin/api.ts";
 import { json, refusal } from "../../admin/responses.ts";
+import type { Routes } from "../../admin/routes.ts";
+import { watchQueries } from "../../admin/watch.ts";
 import { Peers } from "../../intercept/command/peer.ts";
 import { listenHttp } from "../../runtime/http.ts";
 import type { Listener } from "../../runtime/sockets.ts";
 import type { LocalControls } from "../../server/controls.ts";
-import type { FileStatus } from "../daemon/live_rules.ts";
+import type { LiveRules } from "../daemon/live_rules.ts";
 
 const NOT_SHOWN = "This system cannot tell who connects, so the text is left out: see the standard error of matchd run";
 
 /** A problem quotes the file that it is in. */
-async function withoutQuotes(status: FileStatus, controls: LocalControls): Promise<Response> {
+async function withoutQuotes({ status }: LiveRules, controls: LocalControls): Promise<Response> {
   return json({
     ...status,
     last_reload_error: status.last_reload_error && NOT_SHOWN,
@@ -19,15 +21,29 @@ async function withoutQuotes(status: FileStatus, controls: LocalControls): Promi
   });
 }
 
-export async function openPrivateApi(ip: string, controls: LocalControls, status: () => FileStatus): Promise<Listener> {
-  const { handler, ...limits } = adminApi(controls, undefined, { status });
+/** `onChange` is awaited before the response to a request that may have changed the rules. */
+export async function openPrivateApi(
+  ip: string,
+  controls: LocalControls,
+  rules: LiveRules,
+  onChange: () => Promise<void>,
+): Promise<Listener> {
+  const routes: Routes = {
+    "GET /watch": watchQueries,
+    async "POST /reload"() {
+      await rules.catchUp();
+      return json({ ok: true, error: rules.lastError && (peers.canTell ? rules.lastError : NOT_SHOWN) });
+    },
+  };
+  const { handler, ...limits } = adminApi(controls, undefined, { routes, status: () => rules.status });
   const listener = await listenHttp({ ip, port: 0, ...limits }, async (request, remoteAddress, remotePort) => {
     if (peers.canTell && !peers.userOf({ remoteAddress, remotePort })) {
       return refusal(403, "This API is only for the user who started matchd run, and for root: connect as one of them");
     }
-    const response = await handler(request, remoteAddress, remotePort);
-    const isStatus = response?.ok && new URL(request.url).pathname === "/status";
-    return isStatus && !peers.canTell ? await withoutQuotes(status(), controls) : response;
+    const [response, { pathname }] = [await handler(request, remoteAddress, remotePort), new URL(request.url)];
+    if (!response?.ok) return response;
+    if (request.method !== "GET" && /^\/(rules|reset)/.test(pathname)) await onChange();
+    return pathname === "/status" && !peers.canTell ? await withoutQuotes(rules, controls) : response;
   });
   const peers = new Peers(listener.port);
   return listener;

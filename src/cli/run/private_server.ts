@@ -1,7 +1,10 @@
 /** The server that lives for one command. */
+import process from "node:process";
+import { buildQuery } from "../../client/query.ts";
+import { parseName } from "../../dns/name.ts";
+import { portsOf } from "../../model/definitions.ts";
 import type { Endpoint } from "../../model/endpoint.ts";
 import { changeLocalhost } from "../../rules/matching/localhost.ts";
-import type { Controls } from "../../server/controls.ts";
 import { DEFAULT_HISTORY, startService } from "../../server/service.ts";
 import { flagValue, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
@@ -11,20 +14,11 @@ import { STDERR } from "../output.ts";
 import { describeRegistry } from "../rules_source.ts";
 import { openPrivateApi } from "./private_api.ts";
 import { machineHosts, nearestProjectFile } from "./project_rules.ts";
+import type { RunServer } from "./run_server.ts";
 
 const ANY_PORT: Endpoint = { protocol: undefined, ip: "127.0.0.1", port: 0 };
 
-export interface PrivateServer {
-  readonly endpoint: Endpoint;
-  readonly adminUrl: string;
-  readonly controls: Controls;
-  readonly log: Log;
-  wasAsked(): boolean;
-  changesLocalhost(): boolean;
-  close(): Promise<void>;
-}
-
-export async function startPrivateServer(given: Invocation): Promise<PrivateServer> {
+export async function startPrivateServer(given: Invocation): Promise<RunServer> {
   const project = given.flags.has("registry") ? undefined : nearestProjectFile();
   const invocation = project ? { ...given, flags: new Map([...given.flags, ["registry", [project]]]) } : given;
   const configuration = configure(invocation);
@@ -34,7 +28,7 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
   const definitions = await rules.load();
   log.warnings(definitions);
   const [file, verbose] = [flagValue(invocation, "record-file"), invocation.flags.has("verbose")];
-  let wasAsked = false;
+  let [isUnused, hasPorts, listener] = [true, definitions.rules.some(portsOf), (): void => {}];
   const { addresses, controls } = await startService({
     definitions,
     settings: {
@@ -43,29 +37,42 @@ export async function startPrivateServer(given: Invocation): Promise<PrivateServ
       admin: undefined,
       history: configuration.history ?? DEFAULT_HISTORY,
       servesLocalhost: true,
-      // Only the system knows its search domains, a VPN's resolvers and the rest of nsswitch. A recording needs replies.
-      leavesLookups: String(configuration.resolver) === "system" && !configuration.resolvConf && !file,
     },
     record: file ? { file } : undefined,
   }, {
     onWarning: (message) => log.note("warning", message),
     onQuery(event) {
-      wasAsked = true;
+      isUnused = false;
       if (verbose) log.query(event);
     },
   });
-  const api = await openPrivateApi(ANY_PORT.ip, controls, () => rules.status);
+  async function onChange(): Promise<void> {
+    hasPorts ||= (await controls.inService()).rules.rules.some(({ definition }) => portsOf(definition));
+    listener();
+  }
+  const api = await openPrivateApi(ANY_PORT.ip, controls, rules, onChange);
   if (verbose) log.note("info", `The rules are from ${describeRegistry(configuration)}`);
   rules.follow(controls, log, () => {
-    if (verbose && rules.lastError === undefined) log.note("info", "Reloaded");
+    if (rules.lastError !== undefined) return;
+    onChange();
+    if (verbose) log.note("info", "Reloaded");
   });
   return {
     endpoint: { ...ANY_PORT, port: addresses.port },
-    adminUrl: `http://${ANY_PORT.ip}:${api.port}`,
-    controls,
-    log,
-    wasAsked: () => wasAsked,
+    variables: { MATCHD_URL: `http://${ANY_PORT.ip}:${api.port}`, MATCHD_RUN: String(process.pid) },
+    apiPorts: [api.port],
+    isUnused: () => isUnused,
     changesLocalhost: () => changeLocalhost(rules.loaded.definitions.rules),
+    hasPorts: () => hasPorts,
+    async claims(host) {
+      if (await controls.claims(parseName(host).toLowerCase())) return true;
+      // The outer proxy looks the name up, but --verify must still learn that no rule has it.
+      if (invocation.flags.has("verify")) controls.ask(buildQuery(host, "A"), ANY_PORT.ip);
+      return false;
+    },
+    onChange: (given) => void (listener = given),
+    verify: () => controls.verify(true),
+    warn: (message) => log.note("warning", message),
     async close() {
       rules.stop();
       await Promise.all([api.close(), controls.close()]).finally(() => log.flush());

@@ -1,5 +1,5 @@
 /** The rules of `matchd run`. */
-import { dirname, join, relative } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
 import process from "node:process";
 import { readHosts } from "../../formats/records/hosts.ts";
 import { Reader } from "../../formats/tree/reader.ts";
@@ -14,11 +14,8 @@ import { describeStranger, strangerOwning } from "../strangers.ts";
 
 export const PROJECT_FILE = "matchd.yml";
 
-/**
- * The nearest up to the repository's root. Outside a repository, a file further up could be anyone's. Another user's is
- * refused, and `naming` is what the user can put before its path to take it all the same.
- */
-export function nearestProjectFile(naming = "--registry"): string | undefined {
+/** The nearest up to the repository's root. Outside a repository, a file further up could be anyone's. */
+export function projectFileInSight(): string | undefined {
   const folders = [process.cwd()];
   while (!fileExists(join(folders.at(-1)!, ".git"))) {
     const parent = dirname(folders.at(-1)!);
@@ -29,13 +26,20 @@ export function nearestProjectFile(naming = "--registry"): string | undefined {
     folders.push(parent);
   }
   const file = folders.map((folder) => join(folder, PROJECT_FILE)).find(fileExists);
+  return file && relative(process.cwd(), file);
+}
+
+/** The same, but another user's is refused. `naming` is what the user can put before its path to take it all the same. */
+export function nearestProjectFile(naming = "--registry"): string | undefined {
+  const found = projectFileInSight();
+  const file = found && resolve(found);
   const stranger = file && strangerOwning(file);
   if (stranger) {
     throw new ServerError(
       printable(`${describeStranger(stranger)}: if you trust it, name it with ${naming} ${shellWord(file)}`),
     );
   }
-  return file && relative(process.cwd(), file);
+  return found;
 }
 
 /** The machine's hosts file, which a look-up that goes to matchd would otherwise miss. Its bad lines are passed over. */

@@ -19,6 +19,7 @@ import {
 } from "../protocol.ts";
 import { type ClientSubnet, readSubnet } from "./client_subnet.ts";
 import { readQuestion } from "./message.ts";
+import type { Ports } from "./ports.ts";
 import { WireError } from "./wire_error.ts";
 
 export interface Query {
@@ -41,6 +42,8 @@ export interface Query {
   subnet: ClientSubnet | undefined;
   /** Whether it stands in for a call of the system's resolver, which could still be made. */
   isLookup: boolean;
+  /** For such a look-up, those of the rules that gave its addresses. The reply carries them back. */
+  ports: Ports | undefined;
   /** Whether it ends in a TSIG record. */
   signed: boolean;
   /** Set when the message is answered with an error, without a look at the rules. */
@@ -156,6 +159,7 @@ export function scanQuery(bytes: Uint8Array): Query | undefined {
     subnetAt: 0,
     subnet: undefined,
     isLookup: false,
+    ports: undefined,
     signed: false,
     rejected: undefined,
   };

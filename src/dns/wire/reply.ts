@@ -13,6 +13,7 @@ import type { WireRecord } from "../records/record.ts";
 import { additionalSets } from "./additional.ts";
 import { subnetOption } from "./client_subnet.ts";
 import { type ExtendedError, extendedErrorOption, optRecord, type Sections } from "./message.ts";
+import { portsOption } from "./ports.ts";
 import type { Query } from "./query.ts";
 import { writer } from "./writer.ts";
 
@@ -54,8 +55,12 @@ export function plainOpt(dnssecOk: boolean): readonly WireRecord[] {
 
 function optFor(query: Query, { rcode, error }: Pick<Answer, "rcode" | "error">): readonly WireRecord[] {
   if (!query.edns) return NO_RECORDS;
-  if (error === undefined && rcode <= RCODE_MASK && query.subnet === undefined) return plainOpt(query.dnssecOk);
-  const options = [...query.subnet ? [subnetOption(query.subnet)] : [], ...error ? [extendedErrorOption(error)] : []];
+  const { subnet, ports } = query;
+  if (error === undefined && rcode <= RCODE_MASK && subnet === undefined && ports === undefined) {
+    return plainOpt(query.dnssecOk);
+  }
+  const options = [subnet && subnetOption(subnet), ports && portsOption(ports), error && extendedErrorOption(error)]
+    .filter((option) => option !== undefined);
   return [optRecord(MAX_UDP_SIZE, query.dnssecOk, rcode, options)];
 }
 

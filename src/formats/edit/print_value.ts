@@ -18,5 +18,6 @@ export function printValue(value: Value, isJson: boolean): string {
 }
 
 export function printPairs(mapping: Value, isJson: boolean): string[] {
-  return Object.entries(mapping).map(([key, value]) => `${printValue(key, isJson)}: ${printValue(value, isJson)}`);
+  const printKey = (key: string): string => !isJson && /^[1-9]\d*$/.test(key) ? key : printValue(key, isJson);
+  return Object.entries(mapping).map(([key, value]) => `${printKey(key)}: ${printValue(value, isJson)}`);
 }

@@ -11,10 +11,11 @@ import type { Reader } from "../tree/reader.ts";
 import { type Mapping, type Tree, valueAt } from "../tree/tree.ts";
 import { readUpstreams } from "./endpoint_list.ts";
 import { EXTRA_KEYS, readExtras, readFunction } from "./extras.ts";
+import { leadsToHost, PORTS_WITHOUT_ADDRESS, readPorts, withPorts } from "./ports.ts";
 import { OPTION_KEYS, parseTypeWord, readRecordOptions, readRespond } from "./responses.ts";
 
 const ACTION_KEYS = ["respond", "append_question", "passthrough", "fail", "handle"] as const;
-export const RULE_KEYS = ["match", "resource_class", ...ACTION_KEYS, ...EXTRA_KEYS] as const;
+export const RULE_KEYS = ["match", "resource_class", ...ACTION_KEYS, "ports", ...EXTRA_KEYS] as const;
 const PASSTHROUGH_KEYS = ["resolver", "force", "name"] as const;
 const EVERY_NAME: Match = { kind: "wildcard", name: "" };
 
@@ -98,7 +99,15 @@ export function readRule(reader: Reader, map: Mapping): RuleDefinition | undefin
   if (rcode !== undefined) action = { kind: "fail", rcode };
   const handler = fields.handle && readFunction(reader, fields.handle, "handle", reader.options.code?.handle);
   if (handler) action = { kind: "handle", handler };
-  const rule = match && defineRule(reader.place(map), match, types, action, extras);
+  const plain = match && defineRule(reader.place(map), match, types, action, extras);
+  const ports = fields.ports && readPorts(reader, fields.ports);
+  if (ports && actions.length > 0 && !fields.respond) {
+    reader.fail(
+      fields.ports!,
+      `ports goes with respond, and ${reader.subject} has ${actions[0]}: move it to the rule that gives the address`,
+    );
+  } else if (ports && plain && !leadsToHost(plain)) reader.warn(fields.ports!, "ports", PORTS_WITHOUT_ADDRESS);
+  const rule = plain && withPorts(plain, ports);
   const isForBothFamilies = !fields.resource_class || ADDRESS_TYPES.every((type) => types?.includes(type));
   return rule && isForBothFamilies ? owningAddresses(rule) : rule;
 }

@@ -8,6 +8,7 @@ import { mostSpecificFirst } from "../records/loose_records.ts";
 import type { Reader } from "../tree/reader.ts";
 import { itemsOf, type Mapping, scalar, type Tree } from "../tree/tree.ts";
 import { readRule } from "./match_rule.ts";
+import { leadsToHost, PORTS_WITHOUT_ADDRESS, readPorts, withPorts } from "./ports.ts";
 
 const PRIORITY_STEP = 10;
 
@@ -43,16 +44,25 @@ export function readRecordsMap(reader: Reader, tree: Tree): RuleDefinition[] {
   const aliases: RuleDefinition[] = [];
   for (const { key: name, value: types } of reader.mapping(tree, "records by name")?.pairs ?? []) {
     reader.subject = `the records of ${quote(name.text)}`;
-    for (const { key: type, value } of reader.mapping(types, 'values by type, like { a: "10.0.0.1" }')?.pairs ?? []) {
+    const pairs = reader.mapping(types, 'values by type, like { a: "10.0.0.1" }')?.pairs ?? [];
+    const portsPair = pairs.find(({ key }) => keyword(key.text) === "ports");
+    const ports = portsPair && readPorts(reader, portsPair.value);
+    let hasHost = false;
+    for (const pair of pairs) {
+      if (pair === portsPair) continue;
+      const { key: type, value } = pair;
       reader.spend(value, 1);
       const items = itemsOf(value).map((item, i) => asResponse(typeCode(keyword(type.text)), item, i));
-      const rule = readRule(
+      const plain = readRule(
         reader,
         mapping(type.at, { match: name, resource_class: type, respond: { kind: "list", at: value.at, items } }),
       );
+      const rule = plain && withPorts(plain, ports);
+      hasHost ||= rule !== undefined && leadsToHost(rule);
       if (rule?.types?.[0] === TYPE.CNAME) aliases.push(answeringEveryType(rule));
       else if (rule) rules.push(owningAddresses(rule));
     }
+    if (ports && !hasHost) reader.warn(portsPair.key, "ports", PORTS_WITHOUT_ADDRESS);
   }
   reader.subject = "";
   return mostSpecificFirst([...rules, ...aliases]);

@@ -1,5 +1,5 @@
 /** The `respond` action: which type each value has, and which queries get it. */
-import { parseIp, parseIpv4, parseIpv6 } from "../../dns/address.ts";
+import { parseIp, parseIpv4, parseIpv6, splitAddressAndPort } from "../../dns/address.ts";
 import { ADDRESS_TYPES, CLASS, parseSeconds, rcodeCode, TYPE } from "../../dns/protocol.ts";
 import { addressCure } from "../../dns/records/kinds.ts";
 import { isDataType, parseType, RECORD_TYPES, typeName } from "../../dns/records/table.ts";
@@ -127,6 +127,18 @@ function readValue(
   return [readNamedFields(reader, value, fields, row, match), options];
 }
 
+function refusesPort(reader: Reader, value: Tree, types: readonly number[]): boolean {
+  const address = value.kind === "map" ? valueAt(value, "ip") : value;
+  const isAddress = address?.kind === "scalar" && types.every((type) => ADDRESS_TYPES.includes(type));
+  const parts = isAddress && address.text.includes(":") && splitAddressAndPort(address.text);
+  if (!parts) return false;
+  const cure = `for matchd run and intercept, add "ports: { 80: ${parts.port} }" beside it, and write ${
+    quote(parts.ip)
+  }`;
+  reader.fail(address, `${quote(address.text)} has a port, which DNS cannot carry: ${cure}`);
+  return true;
+}
+
 function typesAnswered(records: readonly RecordDefinition[]): number[] {
   const answers = records.filter(({ section }) => section === undefined || section === "answer");
   return [...new Set((answers.length > 0 ? answers : records).map(({ type }) => type))];
@@ -144,6 +156,7 @@ export function readRespond(
   reader.spend(tree, Math.max(0, values.length * (dataTypes.length || 1) - 1));
   const records: RecordDefinition[] = [];
   for (const value of values) {
+    if (refusesPort(reader, value, dataTypes)) continue;
     for (const type of typesOfValue(reader, value, dataTypes)) {
       const [data, { name, ttl, section }] = readValue(reader, value, type, match);
       // A record of a listed type answers that type. Any other rides along with every answer, as does an alias.

@@ -21,11 +21,11 @@ function isOptions(value: unknown): value is Options {
 
 export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () => boolean): void {
   const real = globalThis.process.env;
-  const { MATCHD_URL } = real;
+  const { MATCHD_ADDRESS } = real;
 
   /** Undefined for an environment that was not made from this process's own, and so would not have had them. */
   function completed(given: unknown): Environment | undefined {
-    if (!isOptions(given) || (given as Environment).MATCHD_URL !== MATCHD_URL || hasEnded()) return undefined;
+    if (!isOptions(given) || (given as Environment).MATCHD_ADDRESS !== MATCHD_ADDRESS || hasEnded()) return undefined;
     const all: Record<string, string | undefined> = {};
     for (const name in given) all[name] = (given as Environment)[name];
     const variables = proxy.forOthers(all);

@@ -8,25 +8,33 @@ import { patchChildren } from "./children.ts";
 import { lendVariables } from "./lent_variables.ts";
 import { patchOwnProxies } from "./own_proxies.ts";
 import { RunProxy } from "./run_proxy.ts";
-import type { PreloadSettings } from "./settings.ts";
+import { portsMark, type PreloadSettings } from "./settings.ts";
 
-/** A process can outlive its run, and then has nobody to ask but the system. */
-function watchForEnd(file: string): () => boolean {
+/** Gives the size of a file, or undefined if it cannot be seen. */
+function sizeReader(): (file: string) => number | undefined {
   // Taken now, since tests replace it.
   const { statSync } = builtin("node:fs");
   const mayRead = isPermitted("read");
-  return () => {
+  return (file) => {
     try {
-      return mayRead && statSync(file).size === 0;
+      return mayRead ? statSync(file, { throwIfNoEntry: false })?.size : undefined;
     } catch {
-      return false;
+      return undefined;
     }
   };
 }
 
-function start({ endpoint, changesLocalhost, file, proxy: settings }: PreloadSettings): void {
-  const [runHasEnded, { signal }] = [watchForEnd(file), new AbortController()];
-  intercept({ endpoint, changesLocalhost: () => changesLocalhost, signal, runHasEnded });
+function start({ endpoint, changesLocalhost, hasPorts, file, proxy: settings }: PreloadSettings): void {
+  const sizeOf = sizeReader();
+  // A process can outlive its run, and then has nobody to ask but the system.
+  const runHasEnded = (): boolean => sizeOf(file) === 0;
+  intercept({
+    endpoint,
+    changesLocalhost: () => changesLocalhost,
+    hasPorts: () => hasPorts ||= sizeOf(portsMark(file)) !== undefined,
+    signal: new AbortController().signal,
+    runHasEnded,
+  });
   const [patches, proxy] = [new Patches(), RunProxy.in(globalThis.process.env, settings)];
   if (!proxy) return;
   // These two first, because they and Bun's shell are to take the real variables.

@@ -5,6 +5,8 @@ import type { Environment } from "../proxy_variables.ts";
 export interface PreloadSettings {
   readonly endpoint: Endpoint;
   readonly changesLocalhost: boolean;
+  /** Whether a rule had `ports` at the start. */
+  readonly hasPorts: boolean;
   /** The preload itself. It is emptied when the run ends. */
   readonly file: string;
   readonly proxy: ProxySettings;
@@ -18,6 +20,11 @@ export interface ProxySettings {
   readonly standsIn: readonly string[];
   /** The user's own `no_proxy` and `NO_PROXY`. */
   readonly exceptions: Environment;
+}
+
+/** A file that appears when a rule with `ports` does, for the processes that are running already. */
+export function portsMark(preload: string): string {
+  return `${preload}.ports`;
 }
 
 /** Where the preload's first line leaves them. */

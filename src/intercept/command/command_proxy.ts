@@ -18,6 +18,8 @@ import { FOR_STRANGERS, Peers } from "./peer.ts";
 export interface CommandProxy {
   readonly url: string;
   readonly port: number;
+  /** No later request uses a connection that is open now. */
+  forget(): void;
   close(): Promise<void>;
 }
 
@@ -41,8 +43,8 @@ function secured(socket: Socket, host: string, opened: Opened): Promise<Socket> 
 }
 
 /** A connection to 127.0.0.1, by whatever spelling, must show that it is not this user's own. */
-function connectForStranger(addresses: readonly Address[], port: number, opened: Opened): Promise<Socket> {
-  return firstThatConnects(addresses, (host) => {
+function connectForStranger(addresses: readonly Address[], asked: number, opened: Opened): Promise<Socket> {
+  return firstThatConnects(addresses, asked, (host, port) => {
     const isOurLoopback = ["127.0.0.1", "0.0.0.0"].includes(printIp(parsePeer(host) ?? []));
     return opened(
       connect({ ...RELAYING, port, ...isOurLoopback ? { host: "127.0.0.1", localAddress: FOR_STRANGERS } : { host } }),
@@ -65,7 +67,7 @@ export function startCommandProxy(
     if (!proxy || await isOurs(wish.host)) {
       const socket = isStranger
         ? await connectForStranger(await lookUp(target, wish.host), wish.port, opened)
-        : await opened(connectByName(target, wish.host, wish.port));
+        : await connectByName(target, wish, opened);
       return { socket: wish.kind === "https" ? await secured(socket, wish.host, opened) : socket };
     }
     // Any user of the machine can connect here, and none but this one may travel under the outer proxy's credentials.
@@ -82,6 +84,7 @@ export function startCommandProxy(
   return {
     url: `http://${outer.hasCredentials ? `matchd:${password}@` : ""}127.0.0.1:${server.port}`,
     port: server.port,
+    forget: () => server.forget(),
     close: () => server.close(),
   };
 }

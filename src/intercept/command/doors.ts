@@ -11,14 +11,17 @@ import { pickSockets } from "../../runtime/adapters/pick.ts";
 import { later } from "../../runtime/clock.ts";
 import { bind } from "../../runtime/streams.ts";
 import { LOOPBACK } from "../lookup.ts";
+import { RELAYING } from "../proxy/connect.ts";
 import { splice } from "../proxy/gateway.ts";
 import { type Covers, keepCovered } from "./covers.ts";
+
+/** A TCP port inside, and the port of the machine's loopback that it leads to. */
+export type Exposed = readonly [inside: number, outside: number];
 
 export interface Doors {
   /** Where the Unix sockets are. */
   readonly folder: string;
-  /** The TCP ports of the machine's loopback that are reached under the same number inside. */
-  readonly ports: readonly number[];
+  readonly ports: readonly Exposed[];
   /** What leads the resolvers inside to the doors. */
   readonly covers: Covers;
 }
@@ -28,7 +31,7 @@ const REPLIES_WITHIN = 30_000;
 const NOTHING = new Uint8Array(0);
 
 /** Joins a client to a connection that is being opened. */
-export function joinTo(client: Socket, server: Socket): void {
+function joinTo(client: Socket, server: Socket): void {
   server.on("error", () => client.destroy()).once("connect", () => splice(client, server, NOTHING));
 }
 
@@ -67,8 +70,7 @@ export async function openDoors({ folder, ports }: Doors, server: Endpoint): Pro
       connect({
         host: "localhost",
         port,
-        allowHalfOpen: true,
-        noDelay: true,
+        ...RELAYING,
         autoSelectFamily: true,
         lookup: (_name, _options, done) => void Promise.resolve().then(() => done(null, LOOPBACK)),
       }),
@@ -76,8 +78,8 @@ export async function openDoors({ folder, ports }: Doors, server: Endpoint): Pro
   await Promise.all([
     open("life", () => {}),
     open("udp", (stream) => relayDatagrams(stream, server)),
-    open(String(DNS_PORT), toLoopback(server.port)),
-    ...ports.map((port) => open(String(port), toLoopback(port))),
+    open(String(DNS_PORT), (client) => joinTo(client, connect({ ...RELAYING, host: server.ip, port: server.port }))),
+    ...ports.map(([inside, outside]) => open(String(inside), toLoopback(outside))),
   ]);
   return () => {
     for (const door of servers) door.close();
@@ -115,7 +117,7 @@ async function serveDatagrams(folder: string): Promise<void> {
 export async function serveInside({ folder, ports, covers }: Doors, onReady: () => void): Promise<void> {
   keepCovered(covers);
   await serveDatagrams(folder);
-  for (const port of [DNS_PORT, ...ports]) {
+  for (const port of [DNS_PORT, ...ports.map(([inside]) => inside)]) {
     const accept = (client: Socket): void =>
       joinTo(client, connect({ path: join(folder, String(port)), allowHalfOpen: true }));
     const listen = (ip: string): Promise<unknown> =>

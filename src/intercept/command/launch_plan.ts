@@ -4,6 +4,8 @@ import type { Environment } from "../proxy_variables.ts";
 export interface LaunchPlan {
   readonly command: readonly string[];
   readonly environment: Environment;
+  /** For when the server's rules have changed. */
+  onChange?(): void;
   close(): Promise<void>;
 }
 

@@ -8,7 +8,7 @@ import { isRoot } from "../../runtime/owners.ts";
 import { messageOf } from "../../text/errors.ts";
 import { shellWord } from "../../text/shell_word.ts";
 import { writeCovers } from "./covers.ts";
-import { type Doors, openDoors } from "./doors.ts";
+import { type Doors, type Exposed, openDoors } from "./doors.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
 import type { Environment } from "../proxy_variables.ts";
 
@@ -30,7 +30,7 @@ const ROOT_KEEPS = "chown dac_override fowner fsetid setfcap kill setgid setuid 
 
 export interface OwnNetwork {
   readonly server: Endpoint;
-  readonly ports: readonly number[];
+  readonly ports: readonly Exposed[];
   readonly environment: Environment;
   readonly scratch: string;
   /** The command that calls `serveInside` when it finds `INSIDE_VARIABLE`. */

@@ -1,8 +1,9 @@
 /** A command that keeps the machine's network, and reaches the rules through a proxy and a preload. */
-import { writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { sep } from "node:path";
 import { RUN_PROXIES } from "../child/run_proxy.ts";
-import { type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
+import { portsMark, type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
+import { attempt } from "../patches.ts";
 import { type Environment, EVERY_IPV4, EXCEPTIONS } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
 import { startCommandProxy } from "./command_proxy.ts";
@@ -47,12 +48,13 @@ export function inSharedNetwork(command: readonly string[], options: SharedNetwo
   const settings: PreloadSettings = {
     endpoint: target.endpoint,
     changesLocalhost,
+    hasPorts: target.hasPorts(),
     file: preload,
     proxy: { port: proxy.port, direct, standsIn: outer.variables, exceptions },
   };
   writeFileSync(
     preload,
-    `globalThis[Symbol.for("${SETTINGS_KEY}")] = ${JSON.stringify(settings)};\n${preloadProgram()}`,
+    `global[Symbol.for("${SETTINGS_KEY}")] = ${JSON.stringify(settings)};\n${preloadProgram()}`,
   );
   const before = (option: string, name: string): string => [option, environment[name]].filter(Boolean).join(" ");
   return {
@@ -61,11 +63,22 @@ export function inSharedNetwork(command: readonly string[], options: SharedNetwo
       ...withoutProxies(environment),
       ...Object.fromEntries([...RUN_PROXIES, "MATCHD_PROXY"].map((name) => [name, proxy.url])),
       ...Object.fromEntries(EXCEPTIONS.map((name) => [name, direct])),
-      NODE_OPTIONS: before(`--require ${JSON.stringify(preload)}`, "NODE_OPTIONS"),
+      // Node before 12 takes no quotes, and its programs must still run.
+      NODE_OPTIONS: before(
+        `--require ${/^[\w./-]+$/.test(preload) ? preload : JSON.stringify(preload)}`,
+        "NODE_OPTIONS",
+      ),
       // Bun takes quotes only around the whole option, and the path works with either slash.
       BUN_OPTIONS: before(`"--preload=${preload.replaceAll(sep, "/")}"`, "BUN_OPTIONS"),
       JAVA_TOOL_OPTIONS: javaOptions(proxy.port, changesLocalhost, environment),
     },
-    close: proxy.close,
+    onChange() {
+      proxy.forget();
+      if (target.hasPorts() && !settings.hasPorts) attempt(() => writeFileSync(portsMark(preload), ""));
+    },
+    close() {
+      attempt(() => rmSync(portsMark(preload)));
+      return proxy.close();
+    },
   };
 }

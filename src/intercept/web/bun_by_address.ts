@@ -39,9 +39,9 @@ async function sendOnce(target: Target, send: Send, request: Request, init: Sett
   const headers = new Headers(request.headers);
   if (!headers.has("host")) headers.set("host", url.host);
   const tls = { serverName: url.hostname, ...init.tls as object };
-  return await firstThatConnects(addresses, (address) => {
+  return await firstThatConnects(addresses, Number(url.port || 443), (address, port) => {
     const direct = new URL(url);
-    direct.host = hostAndPort(address, Number(url.port || 443));
+    direct.host = hostAndPort(address, port);
     return sendTo(direct.href, { headers, tls }).catch((error) => {
       if (error?.path !== direct.href) throw error;
       throw Object.assign(error, { path: url.href, message: error.message.replace(direct.href, () => url.href) });

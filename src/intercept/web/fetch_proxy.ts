@@ -40,8 +40,8 @@ export class FetchProxy {
   constructor(target: Target) {
     this.server = new ProxyServer(async (wish, opened) => {
       requirePassword(wish, this.#password);
-      const { host, port, client } = wish;
-      const tunnel = { host, client, server: await opened(connectByName(target, host, port)) };
+      const { host, client } = wish;
+      const tunnel = { host, client, server: await connectByName(target, wish, opened) };
       if (wish.kind === "tunnel" && !client.destroyed) {
         this.#tunnels.add(tunnel);
         client.on("close", () => this.#tunnels.delete(tunnel));

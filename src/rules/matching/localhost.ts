@@ -29,7 +29,8 @@ export function isWrittenFor({ match }: RuleDefinition, name: string): boolean {
 }
 
 function saysWhatHoldsAnyway({ match, action, extras }: RuleDefinition): boolean {
-  const given = action?.kind === "respond" && action.records.map(({ data }) => isBytes(data) && toHex(data));
+  const given = action?.kind === "respond" && !action.ports &&
+    action.records.map(({ data }) => isBytes(data) && toHex(data));
   return match.kind === "wildcard" && !extras && String(given) === String([...ADDRESSES.values()].map(toHex));
 }
 

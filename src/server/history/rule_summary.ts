@@ -33,6 +33,8 @@ export interface RuleSummary {
   readonly fault?: Fault;
   /** How the order of its records varies. It is there only if it does. */
   readonly order?: Order;
+  /** Where intercepted connections to each port go. It is there only if the rule says. */
+  readonly ports?: Readonly<Record<number, number>>;
   /** Where it is written, as `file:line`. */
   readonly source?: string;
 }
@@ -79,6 +81,7 @@ export function summarize(
     delay,
     fault,
     ...extras?.order && { order: extras.order },
+    ...action?.kind === "respond" && action.ports && { ports: Object.fromEntries(action.ports) },
     source,
   };
 }

@@ -85,6 +85,8 @@ export const schema: Schema = {
           additionalProperties: {
             ...byType(oneOrMore(either(scalar, { type: "array", items: scalar }, { type: "object" }))),
             type: "object",
+            propertyNames: either(ref("type"), { const: "ports" }),
+            properties: { ports: ref("ports") },
           },
         }),
         keys: oneOrMore(
@@ -106,6 +108,7 @@ export const schema: Schema = {
         match: about('A name, "*.name", "*", an IP address or a /regular expression/.', scalar),
         resource_class: about("The types of query that match.", oneOrMore(ref("type"))),
         respond: about("Answer with these records.", oneOrMore(ref("response"))),
+        ports: ref("ports"),
         append_question: either(
           oneOrMore(ref("type")),
           object({ resource_class: oneOrMore(ref("type")), ...recordOptions }, ["resource_class"]),
@@ -150,6 +153,11 @@ export const schema: Schema = {
       }, ["name"]),
       ...either(has("records"), has("details")),
     },
+    ports: about("Under matchd run and intercept, where a connection to each port goes, such as { 80: 3000 }.", {
+      type: "object",
+      propertyNames: { pattern: "^[0-9]+$" },
+      additionalProperties: integer(1, 65535),
+    }),
     response: either(
       scalar,
       object({

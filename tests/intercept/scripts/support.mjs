@@ -26,8 +26,11 @@ export const system = await mockDns({
 const cases = [];
 let cleanups;
 
-export const check = (name, body, { mayAskSystem = false, fetches = /web_apis|lifetime/.test(process.argv[1]) } = {}) =>
-  cases.push({ name, body, mayAskSystem, fetches });
+export const check = (
+  name,
+  body,
+  { mayAskSystem = false, fetches = /web_apis|lifetime|ports/.test(process.argv[1]) } = {},
+) => cases.push({ name, body, mayAskSystem, fetches });
 export const defer = (cleanup) => cleanups.push(cleanup);
 
 export async function intercepting(options = {}) {

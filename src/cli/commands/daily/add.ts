@@ -1,7 +1,8 @@
 import { join, sep } from "node:path";
-import { parseAddition } from "../../../admin/new_rule.ts";
+import { type Addition, parseAddition } from "../../../admin/new_rule.ts";
+import { lastingRule } from "../../../admin/values.ts";
 import { parseSeconds } from "../../../dns/protocol.ts";
-import type { Definitions } from "../../../model/definitions.ts";
+import { type Definitions, portsOf } from "../../../model/definitions.ts";
 import { printMatch } from "../../../model/match.ts";
 import { withRuleWarnings } from "../../../rules/registry_warnings.ts";
 import { RuleSet } from "../../../rules/rule_set.ts";
@@ -13,14 +14,17 @@ import {
   parseQuestion,
   type QuestionText,
 } from "../../../server/explain/explanation.ts";
+import { canonicalPath } from "../../../runtime/files.ts";
 import { printable } from "../../../text/errors.ts";
 import type { Problem } from "../../../text/problems.ts";
+import { shellWord } from "../../../text/shell_word.ts";
 import { printWarning } from "../../../text/warnings.ts";
-import { asUsage, type Command, EXIT, flagValue } from "../../command.ts";
+import { asUsage, type Command, EXIT, flagValue, type Invocation } from "../../command.ts";
 import { callServer } from "../../control/client.ts";
 import { makeDotDir } from "../../daemon/dot_dir.ts";
 import { addToRegistry } from "../../edit/registry_changes.ts";
 import { complain, say } from "../../output.ts";
+import { projectFileInSight } from "../../run/project_rules.ts";
 import {
   filesAhead,
   questionFor,
@@ -43,6 +47,29 @@ function newWarnings(before: Definitions, after: Definitions): Problem[] {
 async function explainInFile(definitions: Definitions, question: QuestionText): Promise<Explanation | undefined> {
   if (!definitions.rules.some(({ action }) => action?.kind === "zone")) return undefined;
   return await explainQuery(new RuleSet(definitions, { now }), {}, parseQuestion(question));
+}
+
+function sayPorts({ match, type }: Addition, { rules }: Definitions): void {
+  const rule = lastingRule(rules, match, type);
+  const ports = [...rule && portsOf(rule) || []].map(([asked, connected]) => `${asked} leads to ${connected}`);
+  if (ports.length > 0) {
+    say(`Port ${ports.join(", and ")}. That holds under "matchd run", since DNS itself carries no port`);
+  }
+}
+
+/** Where a project has rules of its own, a run reads no others. */
+function warnOfProject({ operands, flags }: Invocation, file: string): void {
+  const project = projectFileInSight();
+  if (project === undefined || canonicalPath(project) === canonicalPath(file)) return;
+  const command = [
+    ...["matchd", "add", "--registry", project],
+    ...flags.has("append") ? ["--append"] : [],
+    ...flags.get("ttl")?.flatMap((ttl) => ["--ttl", ttl]) ?? [],
+    ...operands.some((word) => word[0] === "-") ? ["--"] : [],
+    ...operands,
+  ].map(shellWord).join(" ");
+  const problem = `Here "matchd run" reads only ${project}, and will not see this name`;
+  complain(printable(`warning: ${problem}. Use "matchd run --daemon", or write it there: ${command}`));
 }
 
 export const add: Command = {
@@ -68,7 +95,9 @@ export const add: Command = {
     const gone = valuesGone(match, { before, after });
     say(printable(`${printMatch(match)} has ${values.join(", ")} in ${target.file}`));
     if (gone.length > 0) say(printable(`That replaces ${gone.join(", ")}`));
+    sayPorts(addition, after);
     for (const warning of newWarnings(before, after)) complain(printWarning(warning));
+    warnOfProject(invocation, target.file);
 
     const server = await reloadServer(target.dotDir, target.server);
     const files = server && filesAhead(target.file, server);

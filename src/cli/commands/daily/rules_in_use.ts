@@ -6,12 +6,18 @@ import { printWarning } from "../../../text/warnings.ts";
 import type { Invocation } from "../../command.ts";
 import { configure, dotDirOf, REGISTRY_FLAG, RESOLVER_FLAGS } from "../../configuration.ts";
 import { jsonFrom, startedServer } from "../../control/client.ts";
+import type { ApiAddress } from "../../control/request.ts";
 import { inheriting } from "../../daemon/inherit.ts";
 import { Links } from "../../daemon/links.ts";
 import { LiveRules, type Loaded } from "../../daemon/live_rules.ts";
-import { runningServer, type State } from "../../daemon/state.ts";
+import { runningServer } from "../../daemon/state.ts";
 import { complain } from "../../output.ts";
+import { enclosingRun } from "../../run/enclosing_run.ts";
 import { START_FLAGS } from "../../start_flags.ts";
+
+function warnIfBroken(error: string | undefined): void {
+  if (error) complain(`warning: The file on disk is broken, so these are old rules:\n${error}`);
+}
 
 function warnOf(linkFaults: readonly Problem[] = []): void {
   for (const fault of linkFaults) complain(printWarning(fault));
@@ -21,8 +27,13 @@ function warnOf(linkFaults: readonly Problem[] = []): void {
  * Undefined if there is none, or if flags ask about another set-up than the server's. It has seen every save so far,
  * and a warning says if its rules are not those on disk.
  */
-export async function serverToAsk(invocation: Invocation): Promise<State | undefined> {
+export async function serverToAsk(invocation: Invocation): Promise<ApiAddress | undefined> {
   if (Object.keys({ ...REGISTRY_FLAG, ...RESOLVER_FLAGS }).some((flag) => invocation.flags.has(flag))) return undefined;
+  const run = await enclosingRun(invocation);
+  if (run) {
+    warnIfBroken((await jsonFrom<{ error?: string }>(run, "POST /reload")).error);
+    return run;
+  }
   const dotDir = dotDirOf(invocation);
   const server = await startedServer(dotDir);
   if (!server?.socket) return undefined;
@@ -33,7 +44,7 @@ export async function serverToAsk(invocation: Invocation): Promise<State | undef
     });
   }
   const { lastReloadError, linkFaults } = runningServer(dotDir) ?? server;
-  if (lastReloadError) complain(`warning: The file on disk is broken, so these are old rules:\n${lastReloadError}`);
+  warnIfBroken(lastReloadError);
   warnOf(linkFaults);
   return server;
 }

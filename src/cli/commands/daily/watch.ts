@@ -7,6 +7,7 @@ import { dotDirOf } from "../../configuration.ts";
 import { requiredServer, streamFrom } from "../../control/client.ts";
 import { painterFor, queryLine } from "../../daemon/log.ts";
 import { complain, STDOUT, writeAll } from "../../output.ts";
+import { enclosingRun } from "../../run/enclosing_run.ts";
 
 export const watch: Command = {
   summary: "Show queries as they arrive: all, or those for a name, a wildcard or a pattern",
@@ -40,7 +41,7 @@ export const watch: Command = {
       return isRead = writeAll(STDOUT, lines.map(print).join(""));
     };
     const route = `GET /watch?name=${encodeURIComponent(name)}`;
-    await streamFrom(await requiredServer(dotDirOf(invocation)), { route, onText });
+    await streamFrom(await enclosingRun(invocation) ?? await requiredServer(dotDirOf(invocation)), { route, onText });
     if (isRead) throw new ServerError("matchd has stopped: watch again once it runs");
     return EXIT.OK;
   },
