@@ -171,6 +171,8 @@ export interface MatchRule extends RuleOptions {
   match: string | RegExp;
   /** The types of query that match. */
   resource_class?: OneOrMore<string>;
+  /** No key of a rule. It is here so that the compiler names the right one. */
+  type?: "in a rule, write resource_class in place of type";
   /** Answer with these records. */
   respond?: OneOrMore<ResponseSpec>;
   /** With `respond`: where an intercepted connection to each port goes, such as `{ 80: 3000 }`. */
