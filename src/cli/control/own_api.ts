@@ -32,7 +32,10 @@ export class OwnApi {
 
   get #pageRoutes(): Routes {
     return {
-      "POST /reload": ({ url }) => this.#reload(url.searchParams.get("if") === "changed"),
+      "POST /reload": ({ url: { searchParams } }) => {
+        for (const file of searchParams.getAll("linked")) this.#rules.links?.admit(file);
+        return this.#reload(searchParams.get("if") === "changed");
+      },
       "POST /registry": (context) => this.#add(context),
       "DELETE /registry": (context) =>
         context.url.searchParams.has("value") ? this.#removeValue(context) : this.#removeRule(context),
@@ -94,7 +97,7 @@ export class OwnApi {
       ...api,
       handler(request, ip, port) {
         const work = async (): Promise<Response | undefined> => await api.handler(request, ip, port);
-        return /\/(health|status)$/.test(request.url) ? work() : whileBusy(work);
+        return /\/(health|status)$|[?&]wait=/.test(request.url) ? work() : whileBusy(work);
       },
     });
   }

@@ -68,8 +68,18 @@ export class Links {
   /** A file that breaks goes on as it was, as the registry does. */
   readonly #lastGood = new Map<string, Definitions>();
 
-  constructor(configuration: Configuration) {
+  /** If it is set, only these are served. */
+  readonly #admitted: Set<string> | undefined;
+
+  /** With `isPrivate`, the links that were made before are not this server's. */
+  constructor(configuration: Configuration, { isPrivate = false } = {}) {
     this.#configuration = configuration;
+    this.#admitted = isPrivate ? new Set() : undefined;
+  }
+
+  /** Takes note that a file was linked while the server ran. */
+  admit(file: string): void {
+    this.#admitted?.add(file);
   }
 
   /** Gives a part for each file. All reading is done before it returns. */
@@ -77,8 +87,10 @@ export class Links {
     const { dotDir } = this.#configuration;
     let owners: LinkList["owners"];
     this.faults = [];
+    if (this.#admitted?.size === 0) return Promise.resolve([]);
     try {
       ({ files: this.files, owners } = readLinks(dotDir, read));
+      this.files = this.files.filter((file) => this.#admitted?.has(file) ?? true);
     } catch (error) {
       this.files = [];
       return Promise.resolve([this.#fault(problemsIn(error, linksPath(dotDir))[0])]);

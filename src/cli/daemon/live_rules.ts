@@ -50,6 +50,10 @@ export class LiveRules {
     return this.#loaded!;
   }
 
+  get links(): Links | undefined {
+    return this.#others.links;
+  }
+
   get status(): FileStatus {
     const { configuration, linked } = this.loaded;
     return { registry: configuration.registryFiles, linked, last_reload_error: this.lastError ?? null };

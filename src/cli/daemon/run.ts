@@ -55,12 +55,12 @@ class ServerProcess {
   #socket: ControlSocket | undefined;
   #loads = 0;
 
-  constructor(configuration: Configuration, log: Log, claim: Claim | undefined) {
+  constructor(configuration: Configuration, log: Log, claim: Claim | undefined, isPrivate: boolean) {
     this.#configuration = configuration;
     this.#log = log;
     this.#claim = claim;
     // The links belong to the folder, and so to the one server that has it.
-    this.#rules = new LiveRules(configuration, { links: claim && new Links(configuration) });
+    this.#rules = new LiveRules(configuration, { links: claim && new Links(configuration, { isPrivate }) });
   }
 
   /** The state is written far more often than a large registry is loaded. */
@@ -220,7 +220,9 @@ export async function runServer(
   );
   const claim = claimFolder(invocation, configuration, report !== undefined);
   try {
-    await new ServerProcess(configuration, log, claim).run(invocation, report);
+    // A fixture must get the same answers whether or not a daemon has the folder.
+    const isPrivate = !report && ["registry", "replay-file"].some((flag) => invocation.flags.has(flag));
+    await new ServerProcess(configuration, log, claim, isPrivate).run(invocation, report);
     return EXIT.OK;
   } finally {
     await log.flush();

@@ -54,7 +54,7 @@ export const link: Command = {
     }, undefined]);
     for (const warning of definitions.warnings ?? []) complain(printWarning(warning));
     say(printable(`Linked ${file}, with ${counted(definitions.rules.length, "rule")}`));
-    await reloadServer(dotDir, await startedServer(dotDir));
+    await reloadServer(dotDir, await startedServer(dotDir), file);
     return EXIT.OK;
   },
 };

@@ -58,9 +58,13 @@ export function valuesGone(match: Match, { before, after }: Change): string[] {
 }
 
 /** Has the server reload, and gives its state after that. Says so if there is no server to tell. */
-export async function reloadServer(dotDir: string, server: State | undefined): Promise<State | undefined> {
+export async function reloadServer(
+  dotDir: string,
+  server: State | undefined,
+  linked?: string,
+): Promise<State | undefined> {
   if (!server) return void say('matchd is not running: "matchd start" serves the change');
-  await callServer(dotDir, "POST /reload");
+  await callServer(dotDir, linked ? `POST /reload?${new URLSearchParams({ linked })}` : "POST /reload");
   return await startedServer(dotDir);
 }
 
