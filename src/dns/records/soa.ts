@@ -16,6 +16,11 @@ export function standInSoa(name: string): WireRecord {
   return wireRecord(name, TYPE.SOA, 0, standIn);
 }
 
+/** For a zone that names no server. Whoever asks the zone's own servers, as an ACME client does, finds this machine. */
+export function standInNs(name: string): WireRecord {
+  return wireRecord(name, TYPE.NS, 0, encodeText(TYPE.NS, "localhost."));
+}
+
 export function serialOf({ data }: WireRecord): number {
   return readU32(data, data.length - SERIAL);
 }

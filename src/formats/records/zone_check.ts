@@ -2,13 +2,13 @@
 import { isWithin, showName } from "../../dns/name.ts";
 import { CLASS, TYPE } from "../../dns/protocol.ts";
 import { mayStandBesideAlias, recordIdentity, type WireRecord } from "../../dns/records/record.ts";
-import { standInSoa } from "../../dns/records/soa.ts";
+import { standInNs, standInSoa } from "../../dns/records/soa.ts";
 import { typeName } from "../../dns/records/table.ts";
 import type { PlacedRecord } from "../../dns/zone_text/read_zone.ts";
 import { quote } from "../../text/errors.ts";
 import type { Problems } from "../../text/problems.ts";
 
-/** Returns the zone's records without repeats. A zone with no SOA is given one. */
+/** Returns the zone's records without repeats. A zone with no SOA is given one, and an NS if it lacks that too. */
 export function checkZone(origin: string, placed: readonly PlacedRecord[], problems: Problems): WireRecord[] {
   const records: WireRecord[] = [];
   const seen = new Set<string>();
@@ -47,5 +47,9 @@ export function checkZone(origin: string, placed: readonly PlacedRecord[], probl
     else records.push(record);
     hasSoa ||= !fault && record.type === TYPE.SOA;
   }
-  return hasSoa ? records : [standInSoa(origin), ...records];
+  if (hasSoa) return records;
+  // An alias must stand alone, and a zone that came signed would have no signature for it.
+  const leavesNoRoom = ({ name, type }: WireRecord): boolean =>
+    type === TYPE.RRSIG || ((type === TYPE.NS || type === TYPE.CNAME) && name.toLowerCase() === origin);
+  return [standInSoa(origin), ...records.some(leavesNoRoom) ? [] : [standInNs(origin)], ...records];
 }

@@ -90,7 +90,7 @@ export async function openDoors({ folder, ports }: Doors, server: Endpoint): Pro
 /** Streams to the outside beyond this many are closed, the oldest first. Resolvers take a new port for every look-up. */
 const MAX_STREAMS = 256;
 
-async function serveDatagrams(folder: string): Promise<void> {
+async function serveDatagrams(folder: string, ownIp: string): Promise<void> {
   const streams = new Map<string, Socket>();
   const streamFor = (ip: string, port: number): Socket => {
     const key = `${ip} ${port}`;
@@ -107,7 +107,7 @@ async function serveDatagrams(folder: string): Promise<void> {
     return stream;
   };
   const socket = await pickSockets().openUdp({
-    ip: "127.0.0.1",
+    ip: ownIp,
     port: DNS_PORT,
     onMessage: (bytes, port, ip) => void streamFor(ip, port).write(frame([bytes])),
   });
@@ -116,7 +116,9 @@ async function serveDatagrams(folder: string): Promise<void> {
 /** Resolves when the outside has gone. */
 export async function serveInside({ folder, ports, covers }: Doors, onReady: () => void): Promise<void> {
   keepCovered(covers);
-  await serveDatagrams(folder);
+  await serveDatagrams(folder, "127.0.0.1");
+  // A client that is told to ask localhost may try this one alone.
+  await serveDatagrams(folder, "::1").catch(() => {});
   for (const port of [DNS_PORT, ...ports.map(([inside]) => inside)]) {
     const accept = (client: Socket): void =>
       joinTo(client, connect({ path: join(folder, String(port)), allowHalfOpen: true }));
