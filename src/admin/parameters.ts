@@ -15,6 +15,20 @@ export function parametersIn<Key extends string>(url: URL, keys: readonly Key[])
   return Object.fromEntries(url.searchParams) as { [K in Key]?: string };
 }
 
+/** An empty name is what a variable that was not set gives, and must not stand for all names. */
+export function scopeNamed(name: string | undefined): string | undefined {
+  if (name?.trim() === "") throw new TextError('The name is empty: give one such as "*.t1.test", or leave it out');
+  return name;
+}
+
+/** The names that a request which erases something is for. */
+export async function scopeIn(request: Request, url: URL): Promise<string | undefined> {
+  if (/"name"\s*:/.test(await request.text())) {
+    throw new TextError("A name in the body is not read: put it in the URL, as ?name=NAME");
+  }
+  return scopeNamed(parametersIn(url, ["name"]).name);
+}
+
 export function valueIn(url: URL): OneValue {
   const { name, value, type } = parametersIn(url, ["name", "value", "type"]);
   if (!name || value === undefined) {

@@ -6,14 +6,14 @@ import { readAdditions } from "../formats/registry/additions.ts";
 import { treeOf } from "../formats/tree/tree.ts";
 import { later } from "../runtime/clock.ts";
 import type { LocalControls } from "../server/controls.ts";
-import { explainQuery, parseQuestion, QUESTION_KEYS } from "../server/explain/explanation.ts";
+import { QUESTION_KEYS } from "../server/explain/explanation.ts";
 import { showExchange } from "../server/explain/shown.ts";
 import type { HistoryFilter } from "../server/history/history_filter.ts";
 import { summarize } from "../server/history/rule_summary.ts";
 import { parseChoice } from "../text/choice.ts";
 import { isAddition, readAddition, readBody, readTexts, rulesIn } from "./bodies.ts";
 import { ruleFor } from "./new_rule.ts";
-import { valueIn } from "./parameters.ts";
+import { parametersIn, scopeIn, scopeNamed, valueIn } from "./parameters.ts";
 import { json, refusal } from "./responses.ts";
 import { addValue, removeValue } from "./served_values.ts";
 
@@ -36,6 +36,8 @@ export interface Context {
 
 /** Time for the response to leave before the server closes, in milliseconds. */
 const SHUTDOWN_DELAY = 50;
+/** An hour, as for a delay. */
+const LONGEST_WAIT = 3_600_000;
 
 async function addRules({ controls, request }: Context): Promise<Response> {
   const keyNames = await controls.keyNames();
@@ -71,17 +73,25 @@ export function filterIn(url: URL): HistoryFilter {
 }
 
 async function listHistory({ controls, url }: Context): Promise<Response> {
-  const { last, ...filter }: HistoryFilter & { last?: string } = filterIn(url);
+  const { last, wait, ...filter }: HistoryFilter & { last?: string; wait?: string } = filterIn(url);
   const most = last === undefined ? Infinity : parseInteger(last, Number.MAX_SAFE_INTEGER, 1);
   controls.keepHistory();
+  if (wait !== undefined) {
+    const timeout = parseInteger(wait, LONGEST_WAIT);
+    // A daemon without a history notes queries only while someone watches.
+    const stopWatching = controls.watch(() => {});
+    await controls.waitFor(filter, timeout).finally(() => {
+      controls.keepHistory();
+      stopWatching();
+    });
+  }
   const { entries, dropped } = await controls.history(filter);
   return json({ history: entries.slice(-most).map(showExchange), dropped });
 }
 
 async function verify({ controls, url }: Context): Promise<Response> {
-  const problems = await controls.verify(
-    parseChoice(url.searchParams.get("unmatched") ?? "allow", ["allow", "error"]) === "error",
-  );
+  const { name, unmatched = "allow" } = parametersIn(url, ["name", "unmatched"]);
+  const problems = await controls.verify(parseChoice(unmatched, ["allow", "error"]) === "error", scopeNamed(name));
   return problems.length === 0 ? json({ ok: true }) : refusal(409, problems);
 }
 
@@ -94,11 +104,8 @@ async function ask({ controls, request, ip }: Context): Promise<Response> {
 }
 
 async function explain({ controls, request }: Context): Promise<Response> {
-  const question = parseQuestion(
-    await readBody(request, (reader, tree) => readTexts(reader, tree, QUESTION_KEYS, ["name"])),
-  );
-  const { rules, settings } = await controls.inService();
-  return json(await explainQuery(rules, settings, question));
+  const question = await readBody(request, (reader, tree) => readTexts(reader, tree, QUESTION_KEYS, ["name"]));
+  return json(await controls.explain(question));
 }
 
 function flushCache({ controls }: Context): Response {
@@ -117,8 +124,8 @@ export const ROUTES: Routes = {
   "DELETE /rules": removeOneValue,
   "DELETE /rules/:id": removeRule,
   "GET /history": listHistory,
-  "DELETE /history": ({ controls }) => done(controls.clearHistory()),
-  "POST /reset": ({ controls }) => done(controls.reset()),
+  "DELETE /history": async ({ controls, request, url }) => done(controls.clearHistory(await scopeIn(request, url))),
+  "POST /reset": async ({ controls, request, url }) => done(controls.reset(await scopeIn(request, url))),
   "GET /verify": verify,
   "DELETE /cache": flushCache,
   "GET /status": async ({ controls, owner }) =>

@@ -25,7 +25,7 @@ type ActionOf<Kind> = Extract<Action, { kind: Kind }>;
 export function act(walk: Walk, rule: CompiledRule, step: Step, type: number): Eventually<Answer> {
   const answer = carryOut(walk, rule, step, type);
   if (rule.extras?.order === undefined || isTransfer(step.type)) return answer;
-  return after(answer, (answer) => reordered(answer, rule, step.type, walk.rules.random));
+  return after(answer, (answer) => reordered(answer, rule, step.type, walk.rules));
 }
 
 function carryOut(walk: Walk, rule: CompiledRule, step: Step, type: number): Eventually<Answer> {
@@ -48,7 +48,7 @@ function carryOut(walk: Walk, rule: CompiledRule, step: Step, type: number): Eve
       case "append_question":
         return appendQuestions(walk, rule, action, step);
       case "handle":
-        return handle(walk, action, step);
+        return walk.rules.isTrial ? EMPTY : handle(walk, action, step);
     }
   } catch (error) {
     if (!(error instanceof TextError)) throw error;

@@ -13,6 +13,7 @@ import { PatternTooSlow } from "./matching/backtrack.ts";
 import type { Filter } from "./matching/rule_index.ts";
 import type { RuleSet } from "./rule_set.ts";
 import { broken, callOf, type Outside, type Step, type Walk } from "./walk.ts";
+import type { Changes } from "./zone/update.ts";
 
 /** How many rules one answer may pass through, with those that append, delay or spoil. */
 const MAX_DEPTH = 64;
@@ -33,6 +34,7 @@ export class Resolution implements Walk {
   delay = 0;
   fault: Fault | undefined = undefined;
   override: Uint8Array[] | undefined = undefined;
+  changes: Changes | undefined = undefined;
   /** Also set once a second rule has been looked for. */
   mayVary = false;
   readonly rules: RuleSet;
@@ -140,7 +142,9 @@ export class Resolution implements Walk {
   #claim(rule: CompiledRule): boolean {
     const extras = rule.extras;
     if (extras !== undefined) {
-      if (rule.isSpent || (extras.chance !== undefined && this.rules.random() >= extras.chance)) return false;
+      if (this.rules.isSpent(rule) || (extras.chance !== undefined && this.rules.random() >= extras.chance)) {
+        return false;
+      }
       this.delay = Math.max(this.delay, extras.delay ?? 0);
       if (extras.fault !== "truncate" || this.transport === "udp") this.fault ??= extras.fault;
     }

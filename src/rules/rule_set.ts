@@ -4,6 +4,7 @@ import { type Definitions, type RuleDefinition, withTtl } from "../model/definit
 import { type Client, CompiledRule } from "./compiled_rule.ts";
 import { KeptReplies } from "./kept_replies.ts";
 import { type Index, indexOver, Layer, layersOf } from "./matching/layer.ts";
+import type { Scope } from "./matching/scope.ts";
 import { Zone, type ZoneHost } from "./zone/zone.ts";
 
 export interface RuleSetOptions extends ZoneHost {
@@ -40,6 +41,8 @@ export class RuleSet {
   #countsPlainly = true;
   #lastId: number;
   #lowestOrder = 0;
+  /** In a trial, the hits that are not counted. */
+  #tried: CompiledRule[] | undefined;
 
   /** `layers` is for `successor`, which finishes the work. */
   constructor(definitions: Definitions, options: RuleSetOptions, layers?: readonly Layer[]) {
@@ -122,19 +125,53 @@ export class RuleSet {
   }
 
   countHit(rule: CompiledRule): void {
-    if (rule.hits++ === 0 && !rule.isAdded) this.#used.push(rule);
+    if (this.#tried) this.#tried.push(rule);
+    else if (rule.hits++ === 0 && !rule.isAdded) this.#used.push(rule);
   }
 
-  /** Runs a query, and puts back all that it changed before any other can run. Also gives the rules that matched. */
-  tryOut<T>(query: () => T): [T, CompiledRule[]] {
-    const [{ rules }, { state }, { length }] = [this, this.#seeded, this.#used];
-    const before = rules.map(({ hits, turns }) => ({ hits, turns: turns && new Map(turns) }));
-    try {
-      return [query(), rules.filter(({ hits }, i) => hits > before[i].hits)];
-    } finally {
-      rules.forEach((rule, i) => Object.assign(rule, before[i]));
-      [this.#seeded.state, this.#used.length] = [state, length];
-    }
+  isSpent(rule: CompiledRule): boolean {
+    const tries = this.#tried?.filter((other) => other === rule).length ?? 0;
+    return rule.hits + tries >= (rule.extras?.times ?? Infinity);
+  }
+
+  /** How many answers of this type the rule has given before this one. */
+  takeTurn(rule: CompiledRule, type: number): number {
+    const turn = rule.turns?.get(type) ?? 0;
+    if (!this.#tried) (rule.turns ??= new Map()).set(type, turn + 1);
+    return turn;
+  }
+
+  /** The same rules, for a query that changes nothing and calls no handler. The list gets those that match. */
+  trial(): [RuleSet, readonly CompiledRule[]] {
+    const trial = new RuleSet(this.definitions, this.#options, this.#layers);
+    [trial.#added, trial.#seeded.state, trial.#tried] = [this.#added, this.#seeded.state, []];
+    trial.#changed();
+    return [trial, trial.#tried];
+  }
+
+  get isTrial(): boolean {
+    return this.#tried !== undefined;
+  }
+
+  /** Puts the rules in a scope back as they began, and leaves all others alone. Gives the zones that changed. */
+  async reset(scope: Scope): Promise<Zone[]> {
+    const isIn = (rule: CompiledRule): boolean => scope.hasRule(rule);
+    const zoned = this.#whole.flatMap(({ zoned }) => zoned).filter(isIn);
+    const zones = zoned.map(({ definition, zone }) => this.#zoneFor(definition, [zone!])!);
+    await Promise.all(zones.map((zone) => zone.ready()));
+
+    const changed = zones.filter((zone, i) => zone !== zoned[i].zone);
+    zoned.forEach((rule, i) => rule.zone = zones[i]);
+    for (const rule of this.#used) if (isIn(rule)) rule.forgetHits();
+    this.#used = this.#used.filter(({ hits }) => hits > 0);
+    this.#added = new Layer(this.#added.rules.filter((rule) => !isIn(rule)));
+    this.#layers = this.#layers.map((layer, i) => {
+      if (layer === this.#whole[i]) return layer;
+      const left = new Map(layer.rules.map((rule) => [rule.id, rule]));
+      return new Layer(this.#whole[i].rules.flatMap((rule) => isIn(rule) ? rule : left.get(rule.id) ?? []));
+    });
+    this.#changed();
+    return changed;
   }
 
   /** Puts rules ahead of all others, in the order given. If a zone's key is bad, none is added. */

@@ -11,6 +11,7 @@ import type { Defaults } from "./answers.ts";
 import type { Client, CompiledRule } from "./compiled_rule.ts";
 import type { Eventually } from "./eventually.ts";
 import type { RuleSet } from "./rule_set.ts";
+import type { Changes } from "./zone/update.ts";
 
 /** What lies beyond the rules. */
 export interface Outside {
@@ -54,6 +55,10 @@ export interface Walk extends Client {
   /** The TSIG key that signed the query, once it is verified. */
   readonly keyName: string | undefined;
   readonly fault: Fault | undefined;
+  /** Whether neither a rule nor a recording is for the question. */
+  unmatched: boolean;
+  /** What an update did to its zone. */
+  changes: Changes | undefined;
   /** The upstream that answered. */
   upstream: string | undefined;
   /** Set when the cache stood in for the upstream. */

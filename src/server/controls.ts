@@ -4,6 +4,7 @@ import type { Settings } from "../model/settings.ts";
 import type { RuleSet } from "../rules/rule_set.ts";
 import type { HttpHandler, HttpOptions } from "../runtime/http.ts";
 import type { Problem } from "../text/problems.ts";
+import type { Explanation, QuestionText } from "./explain/explanation.ts";
 import type { CacheCounts } from "./forward/caching.ts";
 import type { HistoryFilter } from "./history/history_filter.ts";
 import type { Exchange, QueryEvent } from "./history/journal.ts";
@@ -13,6 +14,10 @@ export interface Plan {
   readonly definitions: Definitions;
   readonly settings: Settings;
   readonly record?: { readonly file?: string };
+  /** A recording that answers in the place of the resolver, and is given what it lacks. */
+  readonly playback?: string;
+  /** Whether `verifyRun` will be called. */
+  readonly verifiesRun?: boolean;
 }
 
 export interface Hooks {
@@ -34,7 +39,11 @@ export interface Controls {
   use(rules: readonly RuleDefinition[]): Promise<RuleSummary[]>;
   remove(id: number): Promise<boolean>;
   reload(definitions: Definitions): Promise<void>;
-  reset(): Promise<void>;
+  /** With `scope`, which is as `match` takes it, only what is under those names. So too for the two below. */
+  reset(scope?: string): Promise<void>;
+  clearHistory(scope?: string): Promise<void>;
+  /** What is amiss. With `strict`, that includes queries that matched no rule. */
+  verify(strict: boolean, scope?: string): Promise<string[]>;
   /** Those of the registry that is being served. */
   warnings(): Promise<readonly Problem[]>;
   keyNames(): Promise<string[]>;
@@ -43,9 +52,7 @@ export interface Controls {
   history(filter: HistoryFilter): Promise<{ entries: Exchange[]; dropped: number }>;
   /** The entries that match, as soon as there is one. None means that the time ran out. */
   waitFor(filter: HistoryFilter, timeout: number): Promise<Exchange[]>;
-  clearHistory(): Promise<void>;
-  /** What is amiss. With `strict`, that includes queries that matched no rule. */
-  verify(strict: boolean): Promise<string[]>;
+  explain(question: QuestionText): Promise<Explanation>;
   /** Handles a query as if it came over TCP. */
   ask(query: Uint8Array, ip: string): Promise<Uint8Array | undefined>;
   recording(): Promise<string>;
@@ -68,6 +75,8 @@ export interface LocalControls extends Controls {
   changeRules<T>(change: (rules: RuleSet) => T | Promise<T>): Promise<T>;
   /** `listener` gets each exchange that has ended, until the result is called. */
   watch(listener: (exchange: Exchange) => void): () => void;
+  /** A strict `verify` that no reset has made forget a query. */
+  verifyRun(): Promise<string[]>;
   /** Has a server without a history keep one for a while. */
   keepHistory(): void;
   /** Undefined while the cache is off. */

@@ -8,6 +8,7 @@ import { type Endpoint, isEncrypted, loopbackEndpoints, printEndpoint } from "..
 import { conflictIn, type Settings } from "../model/settings.ts";
 import type { CompiledRule } from "../rules/compiled_rule.ts";
 import type { Eventually } from "../rules/eventually.ts";
+import { Scope } from "../rules/matching/scope.ts";
 import { RuleSet, type RuleSetOptions } from "../rules/rule_set.ts";
 import type { Zone } from "../rules/zone/zone.ts";
 import { pickSockets } from "../runtime/adapters/pick.ts";
@@ -19,14 +20,17 @@ import type { Problem } from "../text/problems.ts";
 import type { Addresses, AdminApi, Hooks, LocalControls, Plan, Running } from "./controls.ts";
 import { Dispatcher, firstMessage } from "./dispatcher.ts";
 import { ServerError } from "./errors.ts";
+import { explainQuery, type Explanation, parseQuestion, type QuestionText } from "./explain/explanation.ts";
 import type { CacheCounts } from "./forward/caching.ts";
 import { Forwarder } from "./forward/forwarder.ts";
 import { Audience } from "./history/audience.ts";
 import { compileFilter, type HistoryFilter } from "./history/history_filter.ts";
 import { type Exchange, Journal } from "./history/journal.ts";
+import { Playback } from "./history/playback.ts";
 import { Recorder } from "./history/recorder.ts";
 import { type RuleSummary, summarize } from "./history/rule_summary.ts";
-import { unmetExpectations } from "./history/verify.ts";
+import { describeUnmatched, describeUnused, isUnused, MOST_SHOWN } from "./history/verify.ts";
+import { WholeRun } from "./history/whole_run.ts";
 import { loadCredentials } from "./load.ts";
 import { Notifier } from "./notifier.ts";
 import { throttled } from "./throttle.ts";
@@ -37,12 +41,18 @@ export const DEFAULT_HISTORY = 10_000;
 /** A longer timer fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
+function scopeOf(text: string | undefined): Scope | undefined {
+  return text === undefined ? undefined : new Scope(text);
+}
+
 class Service implements LocalControls {
   readonly #plan: Plan;
   readonly #sockets = pickSockets();
   readonly #ruleOptions: RuleSetOptions;
   readonly #forwarder: Forwarder;
+  readonly #playback: Playback | undefined;
   readonly #journal: Journal;
+  readonly #wholeRun = new WholeRun();
   readonly #audience: Audience;
   readonly #recorder: Recorder | undefined;
   readonly #notifier: Notifier;
@@ -56,7 +66,7 @@ class Service implements LocalControls {
   #closing: Promise<void> | undefined;
 
   constructor(plan: Plan, hooks: Hooks, onClosed: (closing: Promise<void>) => void) {
-    const { settings, definitions, record } = plan;
+    const { settings, definitions, record, playback } = plan;
     const warn = throttled(hooks.onWarning ?? (() => {}));
     const capacity = settings.history ?? (settings.admin ? DEFAULT_HISTORY : 0);
     this.#plan = plan;
@@ -66,7 +76,9 @@ class Service implements LocalControls {
       now,
       onZoneChange: (zone) => this.#notify((other) => other === zone),
     };
-    this.#forwarder = new Forwarder(settings, this.#sockets, warn, { isRecording: record !== undefined });
+    this.#playback = playback === undefined ? undefined : new Playback(playback, settings, this.#sockets, warn);
+    this.#forwarder = this.#playback ??
+      new Forwarder(settings, this.#sockets, warn, { isRecording: record !== undefined });
     this.#journal = new Journal(capacity, hooks.onQuery);
     this.#recorder = record && new Recorder(record.file, warn);
     this.#notifier = new Notifier(warn);
@@ -119,7 +131,7 @@ class Service implements LocalControls {
       this.#admin = await listenHttp({ ip: admin.ip, port: admin.port, ...limits }, handler)
         .catch((error) => Promise.reject(bindError(`http://${hostAndPort(admin.ip, admin.port)}`, error)));
     }
-    this.#recorder?.save();
+    await this.#recorder?.save();
     this.#notify(() => true);
     const adminUrl = admin && this.#admin && `http://${hostAndPort(admin.ip, this.#admin.port)}`;
     return { port: endpoints[0].port, endpoints: endpoints.map(printEndpoint), adminUrl, sockets: this.#sockets.name };
@@ -176,11 +188,16 @@ class Service implements LocalControls {
     });
   }
 
-  reset(): Promise<void> {
+  reset(text?: string): Promise<void> {
     return this.#inTurn(async () => {
-      await this.#replace(this.#rules.definitions, false);
-      this.#journal.clear();
-      this.#journal.unmatched.clear();
+      const scope = scopeOf(text);
+      if (this.#plan.verifiesRun) this.#wholeRun.note(this.#rules.rules, this.#journal.unmatched.within(scope));
+      this.#journal.unmatched.clear(scope);
+      if (scope) {
+        const changed = await this.#rules.reset(scope);
+        this.#notify((zone) => changed.includes(zone));
+      } else await this.#replace(this.#rules.definitions, false);
+      this.#journal.clear(scope);
     });
   }
 
@@ -247,14 +264,34 @@ class Service implements LocalControls {
     this.#forwarder.flush();
   }
 
-  clearHistory(): Promise<void> {
-    return Promise.resolve(this.#journal.clear());
+  clearHistory(scope?: string): Promise<void> {
+    return this.#changes.then(() => this.#journal.clear(scopeOf(scope)));
   }
 
-  verify(strict: boolean): Promise<string[]> {
-    return this.#changes.then(() =>
-      unmetExpectations(this.#rules.rules, strict ? this.#journal.unmatched.values() : [])
-    );
+  #describeUnused(isMeant: (rule: CompiledRule) => boolean): string[] {
+    const [{ rules }, { history }] = [this.#rules, this.#journal];
+    return rules.filter((rule) => isUnused(rule) && isMeant(rule)).map((rule) => describeUnused(rule, rules, history));
+  }
+
+  async verify(strict: boolean, text?: string): Promise<string[]> {
+    await this.#changes;
+    const [scope, { rules }] = [scopeOf(text), this.#rules];
+    const unmatched = strict ? this.#journal.unmatched.within(scope).slice(0, MOST_SHOWN) : [];
+    return [
+      ...this.#describeUnused((rule) => scope?.hasRule(rule) ?? true),
+      ...unmatched.map((asked) => describeUnmatched(asked, rules)),
+    ];
+  }
+
+  async verifyRun(): Promise<string[]> {
+    await this.#changes;
+    this.#wholeRun.note(this.#rules.rules, this.#journal.unmatched.within(undefined));
+    return [...this.#describeUnused((rule) => !this.#wholeRun.wasSpent(rule)), ...this.#wholeRun.unmatched];
+  }
+
+  async explain(question: QuestionText): Promise<Explanation> {
+    const rules = await this.#inTurn(() => this.#rules);
+    return await explainQuery(rules, this.#plan.settings, parseQuestion(question), this.#playback);
   }
 
   async ask(query: Uint8Array, ip: string): Promise<Uint8Array | undefined> {
@@ -281,7 +318,7 @@ class Service implements LocalControls {
     this.#audience.close();
     for (const end of this.#waits) end();
     await Promise.all(closing);
-    this.#recorder?.close();
+    await (this.#recorder ?? this.#playback?.recorder)?.close();
   }
 }
 

@@ -1,18 +1,25 @@
 /** The history as a test sees it, with messages decoded and filters that may be functions. */
 import { decodePacket } from "../client/packet.ts";
+import { printData } from "../dns/records/data.ts";
+import { typeName } from "../dns/records/table.ts";
+import { tryReadMessage } from "../dns/wire/message.ts";
 import { elapsed } from "../runtime/clock.ts";
 import type { Controls } from "../server/controls.ts";
 import { eventOf, type Exchange } from "../server/history/journal.ts";
 import { forCaller } from "../text/caller.ts";
-import { isRegExp } from "../text/is_regexp.ts";
+import { describeMissedWait } from "./missed_wait.ts";
 import type { EntryFilter, HistoryEntry } from "./types.ts";
 
-const RECENT_SHOWN = 5;
+function answersIn(response: Uint8Array | undefined): string[] {
+  const records = (response && tryReadMessage(response)?.answer) ?? [];
+  return records.map(({ type, data }) => `${typeName(type)} ${printData(type, data)}`);
+}
 
 function entryOf(exchange: Exchange): HistoryEntry {
   const { request, response } = exchange;
   return {
     ...eventOf(exchange),
+    answers: answersIn(response),
     request: decodePacket(request),
     response: response && decodePacket(response),
     requestBytes: request,
@@ -42,17 +49,5 @@ export async function waitForEntry(controls: Controls, filter: EntryFilter, time
     if (entries.length === 0 || elapsed() > deadline) break;
     after = entries.at(-1)!.id;
   }
-  const recent = (await controls.history({})).entries.slice(-RECENT_SHOWN).map(({ name, type }) =>
-    name === undefined ? "a malformed packet" : `${type} ${name}`
-  );
-  const wanted = typeof filter === "function"
-    ? "the function"
-    : JSON.stringify(filter, (_, value) => isRegExp(value) ? String(value) : value);
-  throw forCaller(
-    new Error(
-      `No query matched ${wanted} within ${timeout} ms. ${
-        recent.length > 0 ? `The last were: ${recent.join(", ")}` : "None arrived"
-      }.`,
-    ),
-  );
+  throw forCaller(new Error(describeMissedWait(filter, timeout, (await controls.history({})).entries)));
 }

@@ -2,7 +2,7 @@ import { Resolver } from "node:dns/promises";
 import { RESEND_INTERVAL } from "../client/exchange.ts";
 import { readAdditions } from "../formats/registry/additions.ts";
 import { readValues } from "../formats/tree/reader.ts";
-import { treeOf } from "../formats/tree/tree.ts";
+import { type Mapping, treeOf } from "../formats/tree/tree.ts";
 import { type Hold, intercept } from "../intercept/interception.ts";
 import { lookupAt } from "../intercept/lookup_function.ts";
 import type { Target } from "../intercept/target.ts";
@@ -19,6 +19,7 @@ import { HOST, planOf } from "./options.ts";
 import type { MockDns, MockOptions } from "./types.ts";
 
 const DEFAULT_WAIT = 2000;
+const ASKER_KEYS = ["client", "subnet", "transport"];
 
 const running = shared("runningMocks", () => new Set<MockDns>());
 
@@ -101,6 +102,10 @@ async function startMock(options: MockOptions): Promise<MockDns> {
       warnings = warnings.concat(found);
     }),
     rules: () => controls.rules(),
+    explain: calledAsync(async (name, type, asker = {}) => {
+      readValues("explain()", {}, (reader) => reader.fields(treeOf({ ...asker }) as Mapping, ASKER_KEYS));
+      return await controls.explain({ ...asker, name, type });
+    }),
     warnings: () => [...warnings],
     async reset() {
       changedByUse = hasPortsByUse = false;

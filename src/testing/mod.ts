@@ -14,6 +14,8 @@
 export type { Packet, PacketQuestion, PacketRecord } from "../client/packet.ts";
 export { DefinitionError, type Problem } from "../text/problems.ts";
 export type * from "../model/rule_types.ts";
+export type { Explanation } from "../server/explain/explanation.ts";
+export type { ShownReply } from "../server/explain/shown.ts";
 export type { HistoryFilter } from "../server/history/history_filter.ts";
 export type { QueryEvent } from "../server/history/journal.ts";
 export type { RuleSummary } from "../server/history/rule_summary.ts";

@@ -4,8 +4,8 @@ import { readRecordsMap } from "../formats/registry/records_map.ts";
 import { readRules } from "../formats/registry/registry_tree.ts";
 import { readTsigKeys } from "../formats/registry/tsig_keys.ts";
 import { readSettings } from "../formats/setting_keys.ts";
-import { type ReadOptions, readValues } from "../formats/tree/reader.ts";
-import { type Mapping, treeOf } from "../formats/tree/tree.ts";
+import { type Reader, type ReadOptions, readValues } from "../formats/tree/reader.ts";
+import { type Mapping, type Tree, treeOf, valueAt } from "../formats/tree/tree.ts";
 import { type Definitions, withTtl } from "../model/definitions.ts";
 import { definitionsOf } from "../rules/registry.ts";
 import { withRuleWarnings } from "../rules/registry_warnings.ts";
@@ -26,6 +26,7 @@ const KEYS = [
   "port",
   "worker",
   "resolver",
+  "record",
   "unmatched",
   "seed",
   "history",
@@ -34,6 +35,13 @@ const KEYS = [
   "tls_cert",
   "tls_key",
 ] as const;
+
+function readRecord(reader: Reader, tree: Tree): string | undefined {
+  if (!valueAt(tree, "file")) {
+    return reader.fail(tree, 'record takes { file: "path" }: give it that, or for records by name write "records"');
+  }
+  return reader.parsed(reader.fields(tree as Mapping, ["file"]).file, "file", String);
+}
 
 export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
   return readValues("mockDns()", readOptions, (reader) => {
@@ -67,6 +75,7 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
     };
     return {
       definitions: fields.resolver ? withLeakWarnings(definitions, settings) : definitions,
+      playback: fields.record && readRecord(reader, fields.record),
       settings: {
         history: DEFAULT_HISTORY,
         servesLocalhost: options.intercept,

@@ -12,6 +12,7 @@ import type {
   TsigKey,
   ZoneRule,
 } from "../model/rule_types.ts";
+import type { Explanation } from "../server/explain/explanation.ts";
 import type { HistoryFilter } from "../server/history/history_filter.ts";
 import type { QueryEvent } from "../server/history/journal.ts";
 import type { RuleSummary } from "../server/history/rule_summary.ts";
@@ -91,6 +92,8 @@ export interface MockOptions {
   worker?: boolean;
   /** Where unmatched queries go. The default is `"none"`. */
   resolver?: OneOrMore<EndpointSpec>;
+  /** A recording that answers what the rules do not. What it lacks is asked of `resolver`, if there is one, and added. */
+  record?: { file: string };
   /** With `"error"`, a query that matches no rule fails `verify()`. */
   unmatched?: "allow" | "error";
   /** Makes `chance` and `order: "random"` repeatable. */
@@ -109,6 +112,8 @@ export interface MockOptions {
 
 /** One packet that came in, and what went out. */
 export interface HistoryEntry extends QueryEvent {
+  /** The reply's answer section, such as `["A 10.0.0.1"]`. It is empty if there is no reply, or none yet. */
+  readonly answers: readonly string[];
   /** Undefined if it did not parse. */
   readonly request: Packet | undefined;
   /** The first message sent back. Undefined if there was none, or it does not parse. */
@@ -121,6 +126,16 @@ export interface HistoryEntry extends QueryEvent {
 
 /** Selects entries of the history, by their fields or by a function. */
 export type EntryFilter = HistoryFilter | ((entry: HistoryEntry) => boolean);
+
+/** Who asks the question of `explain()`, and how. */
+export interface ExplainOptions {
+  /** The default is 127.0.0.1. */
+  client?: string;
+  /** The query's EDNS client subnet. */
+  subnet?: string;
+  /** The default is UDP. */
+  transport?: Transport;
+}
 
 /** Lasts until it or its mock is closed. */
 export interface Interception extends Disposable, AsyncDisposable {
@@ -150,6 +165,8 @@ export interface MockDns extends AsyncDisposable {
   use(...rules: (OneOrMore<MockRule> | RecordsMap)[]): Promise<void>;
   /** The rules in the order that they are tried, with their hit counts. */
   rules(): Promise<RuleSummary[]>;
+  /** Says which rule would answer, or why none would. Nothing is sent or counted. The type is A by default. */
+  explain(name: string, type?: string, options?: ExplainOptions): Promise<Explanation>;
   /** What loaded but is unlikely to be meant, in the starting rules and in those of `use()`. */
   warnings(): Problem[];
   /** Goes back to the starting rules, and clears counts, history, failures and kept connections. */

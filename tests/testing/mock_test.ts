@@ -210,7 +210,7 @@ for (const worker of [false, true]) {
       assert.deepEqual([(await waiting).type, (await waiting).duration], ["A", undefined]);
       await assert.rejects(
         dns.waitFor({ name: "other.test" }, { timeout: 20 }),
-        /within 20 ms. The last were: A slow.test/,
+        /within 20 ms. Asked instead:\n- A slow.test$/,
       );
     },
   );
@@ -273,7 +273,8 @@ test("an empty list in a records map matches, and gives no answer", async () => 
 });
 
 test("a misspelt option is refused", async () => {
-  await assert.rejects(mockDns({ record: {} }), /did you mean "records"/);
+  await assert.rejects(mockDns({ recrods: {} }), /did you mean "records"/);
+  await assert.rejects(mockDns({ record: { "a.test": { a: "10.0.0.1" } } }), /write "records"/);
 });
 
 for (const runtime of RUNTIMES) {

@@ -33,8 +33,16 @@ class Channel {
   }
 }
 
+const CHANGES_SHOWN = 5;
+
+function printChanges(changes: readonly string[]): string {
+  const more = changes.length > CHANGES_SHOWN ? `, and ${changes.length - CHANGES_SHOWN} more` : "";
+  return changes.slice(0, CHANGES_SHOWN).join(", ") + more || "no change";
+}
+
 export function queryLine(event: QueryEvent, paint: Paint): string {
-  const { rcode = "no-reply", rule, source, upstream, cache, fault, error } = event;
+  const { rcode = "no-reply", rule, source, upstream, cache, fault, changes } = event;
+  const outcome = changes ? printChanges(changes) : event.error;
   const by = [
     rule !== undefined && `rule ${rule}${source ? ` (${source})` : ""}`,
     upstream && `upstream ${upstream}`,
@@ -50,7 +58,7 @@ export function queryLine(event: QueryEvent, paint: Paint): string {
     event.opcode === "UPDATE" ? event.opcode : event.type ?? "-",
     paint(rcode === "NOERROR" ? "good" : rcode === "NXDOMAIN" ? "warning" : "error", rcode),
     `${event.duration!.toFixed(1)}ms`,
-    printable(`${by || "no rule"}${fault ? `, fault ${fault}` : ""}${error ? `: ${error}` : ""}`),
+    printable(`${by || "no rule"}${fault ? `, fault ${fault}` : ""}${outcome ? `: ${outcome}` : ""}`),
   ].join(" ");
 }
 

@@ -38,6 +38,7 @@ export async function startPrivateServer(given: Invocation): Promise<RunServer> 
       history: configuration.history ?? DEFAULT_HISTORY,
       servesLocalhost: true,
     },
+    verifiesRun: invocation.flags.has("verify"),
     record: file ? { file } : undefined,
   }, {
     onWarning: (message) => log.note("warning", message),
@@ -71,7 +72,7 @@ export async function startPrivateServer(given: Invocation): Promise<RunServer> 
       return false;
     },
     onChange: (given) => void (listener = given),
-    verify: () => controls.verify(true),
+    verify: () => controls.verifyRun(),
     warn: (message) => log.note("warning", message),
     async close() {
       rules.stop();

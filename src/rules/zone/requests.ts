@@ -11,12 +11,13 @@ import type { Access, ZoneDefinition } from "../../model/definitions.ts";
 import { isStream } from "../../model/endpoint.ts";
 import type { Client } from "../compiled_rule.ts";
 import { after, type Eventually } from "../eventually.ts";
-import { applyUpdate } from "./update.ts";
+import { applyUpdate, type Changes } from "./update.ts";
 import type { Zone } from "./zone.ts";
 
 interface Requester extends Client {
   readonly query: Query;
   readonly keyName: string | undefined;
+  changes: Changes | undefined;
 }
 
 export function allows(access: Access | undefined, { ip, keyName }: Requester): boolean {
@@ -66,5 +67,10 @@ export function updateZone(zone: Zone, definition: ZoneDefinition, from: Request
   }
   const message = tryReadMessage(from.query.bytes);
   if (!message) return failure(RCODE.FORMERR, "a record of the update is malformed");
-  return zone.whenCurrent(() => zone.change((tree) => applyUpdate(tree, message)) ?? makeAnswer({ flags: 0 }));
+  return zone.whenCurrent(() => {
+    const outcome = zone.change((tree) => applyUpdate(tree, message));
+    if ("rcode" in outcome) return outcome;
+    from.changes = outcome;
+    return makeAnswer({ flags: 0 });
+  });
 }

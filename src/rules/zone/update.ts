@@ -111,13 +111,25 @@ function withDeleted(atApex: boolean, old: RecordSet, record: WireRecord): Recor
   return rest.length === old.length || (isNeeded && rest.length === 0) ? old : rest;
 }
 
-/** Returns the refusal, if there is one. */
+/** The net effect of an update. A record whose TTL changed is in both lists. */
+export interface Changes {
+  readonly removed: readonly WireRecord[];
+  readonly added: readonly WireRecord[];
+}
+
+function without(set: RecordSet, others: RecordSet): WireRecord[] {
+  const known = new Set(others.map((record) => `${record.ttl} ${recordIdentity(record)}`));
+  return set.filter((record) => !known.has(`${record.ttl} ${recordIdentity(record)}`));
+}
+
+/** Returns what changed, or the refusal. */
 export function applyUpdate(
   tree: ZoneTree,
   { answer: prerequisites, authority: updates }: Message,
-): Answer | undefined {
+): Changes | Answer {
   const refusal = checkPrerequisites(tree, prerequisites) ?? prescan(tree, updates);
   if (refusal) return refusal;
+  const touched = new Map<string, { before: RecordSet; after: RecordSet }>();
   for (const record of updates) {
     const name = record.name.toLowerCase();
     for (
@@ -129,8 +141,13 @@ export function applyUpdate(
       const set = record.class === CLASS.IN
         ? withAdded(tree, name, old, record)
         : withDeleted(name === tree.origin, old, record);
-      if (set !== old) tree.put(name, type, set);
+      if (set === old) continue;
+      tree.put(name, type, set);
+      touched.set(`${type} ${name}`, { before: touched.get(`${type} ${name}`)?.before ?? old, after: set });
     }
   }
-  return undefined;
+  return {
+    removed: [...touched.values()].flatMap(({ before, after }) => without(before, after)),
+    added: [...touched.values()].flatMap(({ before, after }) => without(after, before)),
+  };
 }

@@ -18,6 +18,7 @@ import type { Outside } from "../../rules/walk.ts";
 import { parseChoice } from "../../text/choice.ts";
 import { quote, TextError } from "../../text/errors.ts";
 import { systemResolvers } from "../forward/system.ts";
+import type { Playback } from "../history/playback.ts";
 import { summarize } from "../history/rule_summary.ts";
 import { whyBogus } from "./bogus.ts";
 import { describeAction } from "./rule_text.ts";
@@ -34,13 +35,15 @@ interface Question {
   readonly transport: Transport;
 }
 
+/** How the rules would answer a query. */
 export interface Explanation {
-  /** The id of the rule that answers, and where it is written. */
+  /** The id of the rule that answers. */
   readonly rule?: number;
+  /** Where it is written, as `file:line`. */
   readonly source?: string;
   /** The rules that take part, the near misses, and what would be forwarded. */
   readonly lines: readonly string[];
-  /** Undefined if it depends on an upstream, or a fault keeps it from the client. */
+  /** Undefined if it depends on an upstream or a handler, or a fault keeps it from the client. */
   readonly reply?: ShownReply;
 }
 
@@ -75,24 +78,31 @@ export async function explainQuery(
   rules: RuleSet,
   settings: Settings,
   { query, ip, transport }: Question,
+  playback?: Playback,
 ): Promise<Explanation> {
   const { resolver = [], localZones = [] } = settings;
   const forwarded: string[] = [];
+  const replayed: string[] = [];
   const outside: Outside = {
-    hasResolver: resolver.length > 0,
+    hasResolver: resolver.length > 0 || playback !== undefined,
     localZones,
     servesLocalhost: settings.servesLocalhost,
     warn() {},
-    forward(_from, name, type, upstreams = resolver) {
-      forwarded.push(
-        `${typeName(type)} ${showName(name)} would be forwarded to ${describeUpstreams(upstreams, settings)}`,
-      );
+    forward(from, name, type, upstreams) {
+      const question = `${typeName(type)} ${showName(name)}`;
+      if (playback && !upstreams) {
+        const held = playback.replayed(from, name, type);
+        replayed.push(`${question} is ${held ? "replayed from" : "not in"} ${playback.file}`);
+        if (held || !playback.recorder) return held ?? playback.denial(from, name);
+      }
+      forwarded.push(`${question} would be forwarded to ${describeUpstreams(upstreams ?? resolver, settings)}`);
       return failure(RCODE.SERVFAIL, "not sent");
     },
   };
-  const resolution = new Resolution(rules, outside, query, ip, 0, transport);
-  const [outcome, used] = rules.tryOut(() => resolution.run());
-  const answer = await outcome;
+  const [trial, tried] = rules.trial();
+  const resolution = new Resolution(trial, outside, query, ip, 0, transport);
+  const answer = await resolution.run();
+  const used = [...new Set(tried)].sort((a, b) => a.order - b.order);
 
   const lines = used.sort((a, b) => Number(b === resolution.rule) - Number(a === resolution.rule)).map((rule) => {
     const summary = summarize(rule);
@@ -103,12 +113,14 @@ export async function explainQuery(
     const misses = nearMisses(unused, { ...query, ip, port: 0, transport }, NEAR_MISSES);
     lines.push("No rule answers it.", ...misses.map((miss) => `  ${miss}`));
   }
-  const reason = forwarded.length === 0 && whyNotForwarded(resolution, localZones);
+  const reason = forwarded.length + replayed.length === 0 && whyNotForwarded(resolution, localZones);
   if (reason) lines.push(`It is not forwarded, because ${reason}.`);
-  lines.push(...forwarded);
+  lines.push(...replayed, ...forwarded);
   let reply: ShownReply | undefined;
   if (hidesAnswer(resolution.fault)) lines.push(`The fault ${resolution.fault} keeps any answer from the client.`);
-  else if (forwarded.length === 0 || answer.answer.length > 0) {
+  else if (used.some(({ action }) => action?.kind === "handle")) {
+    lines.push("The reply is up to a handler, which is not called.");
+  } else if (forwarded.length === 0 || answer.answer.length > 0) {
     reply = showReply(replyOf(writeReply(query, answer, MAX_MESSAGE_SIZE), transport));
   } else if (resolution.unmatched && answer.rcode === RCODE.NOERROR) {
     lines.push(

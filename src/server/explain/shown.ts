@@ -16,9 +16,11 @@ function clientSubnetOf({ options }: Reply): { network: string; scope: number } 
   return option && { network: option.clientSubnet!, scope: option.scope! };
 }
 
+/** A reply, with its records as text. */
 export interface ShownReply extends Pick<Reply, "rcode" | "flags" | "answers" | "authorities" | "additionals"> {
   /** The text of its extended error. */
   readonly reason?: string;
+  /** The EDNS client subnet that it is for. */
   readonly clientSubnet?: { network: string; scope: number };
 }
 

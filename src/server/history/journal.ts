@@ -1,13 +1,16 @@
 /** What came in and went out: for the query log, for history, and for those who wait on a query. */
 import { copy } from "../../dns/bytes.ts";
-import { showName } from "../../dns/name.ts";
+import { parseName, showName } from "../../dns/name.ts";
 import { opcodeName, rcodeName } from "../../dns/protocol.ts";
+import { printData } from "../../dns/records/data.ts";
 import { typeName } from "../../dns/records/table.ts";
 import { printNetwork } from "../../dns/wire/client_subnet.ts";
 import { type Query, subnetOf } from "../../dns/wire/query.ts";
 import type { Answer } from "../../dns/wire/reply.ts";
 import type { Fault, Transport } from "../../model/rule_types.ts";
+import type { Scope } from "../../rules/matching/scope.ts";
 import type { Resolution } from "../../rules/resolution.ts";
+import type { Changes } from "../../rules/zone/update.ts";
 import { elapsed, now } from "../../runtime/clock.ts";
 import { Unmatched } from "./unmatched.ts";
 
@@ -45,6 +48,8 @@ export interface QueryEvent {
   readonly fault?: Fault;
   /** Why a local error was sent. */
   readonly error?: string;
+  /** What an accepted update did, such as `added a.app.test 60 TXT "hi"`. Other events lack it. */
+  readonly changes?: readonly string[];
   /** In milliseconds. Undefined while the reply is delayed or awaited. */
   readonly duration?: number;
 }
@@ -62,6 +67,14 @@ export function eventOf(
   return event;
 }
 
+function describeChanges(changes: Changes): string[] {
+  return (["removed", "added"] as const).flatMap((verb) =>
+    changes[verb].map(({ name, ttl, type, data }) =>
+      `${verb} ${showName(name)} ${ttl} ${typeName(type)} ${printData(type, data)}`
+    )
+  );
+}
+
 const NOT_KEPT = new Uint8Array(0);
 
 export class Journal {
@@ -72,6 +85,7 @@ export class Journal {
   #capacity: number;
   readonly #onEnd: ((event: QueryEvent) => void) | undefined;
   #ring: Exchange[] = [];
+  #oldest = 0;
   #lastId = 0;
 
   constructor(capacity: number, onEnd?: (event: QueryEvent) => void) {
@@ -81,13 +95,13 @@ export class Journal {
 
   /** From oldest to newest. */
   get history(): Exchange[] {
-    const oldest = this.dropped % (this.#ring.length || 1);
-    return [...this.#ring.slice(oldest), ...this.#ring.slice(0, oldest)];
+    return [...this.#ring.slice(this.#oldest), ...this.#ring.slice(0, this.#oldest)];
   }
 
-  clear(): void {
-    this.#ring = [];
-    this.dropped = 0;
+  clear(scope?: Scope): void {
+    this.#ring = scope ? this.history.filter(({ name }) => name === undefined || !scope.hasName(parseName(name))) : [];
+    this.#oldest = 0;
+    if (!scope) this.dropped = 0;
   }
 
   /** A new capacity empties the history. */
@@ -122,7 +136,11 @@ export class Journal {
       response: undefined,
     };
     if (this.#ring.length < this.#capacity) this.#ring.push(exchange);
-    else if (this.#capacity > 0) this.#ring[this.dropped++ % this.#capacity] = exchange;
+    else if (this.#capacity > 0) {
+      this.#ring[this.#oldest] = exchange;
+      this.#oldest = (this.#oldest + 1) % this.#capacity;
+      this.dropped++;
+    }
     return exchange;
   }
 
@@ -147,6 +165,7 @@ export class Journal {
       exchange.rcode = rcodeName(answer.rcode);
     }
     exchange.error = answer?.error?.text;
+    if (resolution?.changes) exchange.changes = describeChanges(resolution.changes);
     this.progress(exchange, resolution);
     this.#onEnd?.(eventOf(exchange));
   }

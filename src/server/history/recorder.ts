@@ -7,9 +7,11 @@ import { isDataType, typeName } from "../../dns/records/table.ts";
 import { SECTIONS } from "../../dns/wire/message.ts";
 import type { Query } from "../../dns/wire/query.ts";
 import type { Answer } from "../../dns/wire/reply.ts";
-import { Recording } from "../../formats/recording.ts";
+import { type RecordedReply, Recording } from "../../formats/recording.ts";
+import { withBriefLock } from "../../runtime/brief_lock.ts";
+import { builtin } from "../../runtime/builtin.ts";
 import { later, type Timer } from "../../runtime/clock.ts";
-import { fileErrorReason, fileExists, writeAtomically } from "../../runtime/files.ts";
+import { fileErrorReason, fileExists, makeFolder, writeAtomically, writtenPath } from "../../runtime/files.ts";
 import { messageOf } from "../../text/errors.ts";
 import { ServerError } from "../errors.ts";
 import type { AgedRecord } from "../forward/cache.ts";
@@ -24,20 +26,25 @@ export class Recorder {
   recording: Recording = new Recording();
   readonly #file: string | undefined;
   readonly #warn: Warn;
+  readonly #makesFolder: boolean;
   /** The file as this recorder last read or wrote it, and what has been recorded since. */
   #saved: string | undefined;
   #unsaved: Parameters<Recording["add"]>[] = [];
   #timer: Timer | undefined;
+  #saving: Promise<unknown> = Promise.resolve();
+  #isClosed = false;
 
   /** Throws if the file is there and is no recording. */
-  constructor(file: string | undefined, warn: Warn) {
+  constructor(file: string | undefined, warn: Warn, { makesFolder = false } = {}) {
     this.#file = file;
     this.#warn = warn;
+    this.#makesFolder = makesFolder;
     if (file !== undefined) this.#catchUp(file);
   }
 
-  add({ name, type, class: klass }: Query, reply: Answer): void {
-    if (klass !== CLASS.IN) return;
+  /** Gives the reply as it is recorded, unless it cannot be. */
+  add({ name, type, class: klass }: Pick<Query, "name" | "type" | "class">, reply: Answer): RecordedReply | undefined {
+    if (klass !== CLASS.IN) return undefined;
     const [answer, authority, additional] = SECTIONS.map((section) =>
       reply[section].map(({ givenTtl, ...record }: AgedRecord) => ({
         ...record,
@@ -46,30 +53,30 @@ export class Recorder {
       }))
     );
     if ([...answer, ...authority, ...additional].some(({ type, data }) => !isDataType(type) || dataFault(type, data))) {
-      return this.#warn(
+      return void this.#warn(
         `The reply to ${typeName(type)} ${showName(name)} is not recorded, because it holds a malformed record`,
       );
     }
     if (this.recording.isFull) {
-      return this.#warn(
+      return void this.#warn(
         "The recording has reached the limit of what can be replayed (64 MiB, or 1,000,000 records): start another",
       );
     }
     const recorded = { rcode: reply.rcode, answer, authority, additional };
-    if (!this.recording.add(name, type, recorded) || this.#file === undefined) return;
-    this.#unsaved.push([name, type, recorded]);
-    this.#saveSoon(SAVE_DELAY);
+    if (this.recording.add(name, type, recorded) && this.#file !== undefined) {
+      this.#unsaved.push([name, type, recorded]);
+      this.#saveSoon(SAVE_DELAY);
+    }
+    return recorded;
   }
 
   #saveSoon(delay: number): void {
-    this.#timer ??= later(delay, () => {
-      try {
-        this.save();
-      } catch (error) {
+    if (this.#isClosed) return;
+    this.#timer ??= later(delay, () =>
+      this.save().catch((error) => {
         this.#warn(messageOf(error));
         this.#saveSoon(RETRY_DELAY);
-      }
-    });
+      }));
   }
 
   /** Takes in what a person or another recorder has written to the file since, so that saving does not undo it. */
@@ -81,26 +88,43 @@ export class Recorder {
     for (const question of this.#unsaved) this.recording.add(...question);
   }
 
-  save(): void {
-    this.#timer?.cancel();
-    this.#timer = undefined;
-    if (this.#file === undefined) return;
+  /** Under a lock, or another recorder could save between our reading and our writing. */
+  async #write(file: string): Promise<void> {
     try {
-      this.#catchUp(this.#file);
-      const text = this.recording.print();
-      writeAtomically(this.#file, text);
-      [this.#saved, this.#unsaved] = [text, []];
+      if (this.#makesFolder) makeFolder(builtin("node:path").dirname(file));
+      await withBriefLock(writtenPath(file), () => {
+        this.#catchUp(file);
+        const text = this.recording.print();
+        writeAtomically(file, text);
+        [this.#saved, this.#unsaved] = [text, []];
+      });
     } catch (error) {
-      throw new ServerError(`Cannot save the recording to ${this.#file}. ${fileErrorReason(error)}`);
+      throw new ServerError(`Cannot save the recording to ${file}. ${fileErrorReason(error)}`);
     }
   }
 
+  save(): Promise<void> {
+    this.#timer?.cancel();
+    this.#timer = undefined;
+    const file = this.#file;
+    const saved = this.#saving.then(() => file === undefined ? undefined : this.#write(file));
+    this.#saving = saved.catch(() => {});
+    return saved;
+  }
+
   /** If the file cannot take the last answers, they go beside it. */
-  close(): void {
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.#timer?.cancel();
+    await this.#saving;
     try {
-      if (this.#unsaved.length > 0) this.save();
+      if (this.#unsaved.length > 0) await this.save();
     } catch (error) {
-      writeAtomically(`${this.#file}.unsaved`, this.recording.print());
+      try {
+        writeAtomically(`${this.#file}.unsaved`, this.recording.print());
+      } catch {
+        throw error;
+      }
       throw new ServerError(`${messageOf(error)}\nIt was saved to ${this.#file}.unsaved instead.`);
     }
   }

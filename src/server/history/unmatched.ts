@@ -1,9 +1,10 @@
 /** The distinct questions that no rule matched. */
 import { TYPE } from "../../dns/protocol.ts";
 import type { Asked } from "../../rules/matching/near_miss.ts";
+import type { Scope } from "../../rules/matching/scope.ts";
 
-/** Enough to show what went wrong in a test. */
-const MAX_UNMATCHED = 100;
+/** The oldest make room, so that one test's stray queries cannot hide a later test's. */
+const MAX_UNMATCHED = 10_000;
 /** Only the latest are needed, since the two questions of a look-up come together. */
 const MAX_MATCHED = 10_000;
 
@@ -11,16 +12,18 @@ const OTHER_FAMILY: Readonly<Record<number, number>> = { [TYPE.A]: TYPE.AAAA, [T
 
 /** A look-up asks for both families, so if a rule matched one of them, the other does not count. */
 export class Unmatched {
-  readonly #questions = new Map<string, Asked>();
+  #questions = new Map<string, Asked>();
   readonly #matched = new Set<string>();
 
-  values(): Iterable<Asked> {
-    return this.#questions.values();
+  within(scope: Scope | undefined): Asked[] {
+    return [...this.#questions.values()].filter(({ name }) => scope?.hasName(name) ?? true);
   }
 
   add(asked: Asked): void {
-    if (this.#questions.size >= MAX_UNMATCHED || this.#matched.has(`${OTHER_FAMILY[asked.type]} ${asked.name}`)) return;
+    if (this.#matched.has(`${OTHER_FAMILY[asked.type]} ${asked.name}`)) return;
     this.#questions.set(`${asked.type} ${asked.name}`, asked);
+    // Half go at once, because to find the first key of a Map takes longer with each one deleted before it.
+    if (this.#questions.size > MAX_UNMATCHED) this.#questions = new Map([...this.#questions].slice(MAX_UNMATCHED / 2));
   }
 
   noteMatch(name: string, type: number): void {
@@ -30,8 +33,9 @@ export class Unmatched {
     this.#questions.delete(`${OTHER_FAMILY[type]} ${name}`);
   }
 
-  clear(): void {
-    this.#questions.clear();
-    this.#matched.clear();
+  clear(scope?: Scope): void {
+    for (const keys of [this.#questions, this.#matched]) {
+      for (const key of keys.keys()) if (scope?.hasName(key.slice(key.indexOf(" ") + 1)) ?? true) keys.delete(key);
+    }
   }
 }

@@ -1,24 +1,67 @@
-import { showName } from "../../dns/name.ts";
-import { typeName } from "../../dns/records/table.ts";
+/** Says what a test expected of its rules and did not get, and why. */
+import { parseName, showName } from "../../dns/name.ts";
+import { parseType, typeName } from "../../dns/records/table.ts";
 import { printMatch } from "../../model/match.ts";
 import type { CompiledRule } from "../../rules/compiled_rule.ts";
+import { hidesAnswer } from "../../rules/faults.ts";
+import { PatternTooSlow } from "../../rules/matching/backtrack.ts";
 import { type Asked, nearMisses } from "../../rules/matching/near_miss.ts";
+import type { QueryEvent } from "./journal.ts";
 
-/** A sentence for each `times` rule that was not used up, and for each of the unmatched questions. */
-export function unmetExpectations(rules: readonly CompiledRule[], unmatched: Iterable<Asked>): string[] {
-  const unused = rules.filter(({ extras, isSpent }) => extras?.times !== undefined && !isSpent).map(
-    ({ label, hits, extras, definition }) => {
-      const types = definition.types ? `${definition.types.map(typeName).join(" or ")} ` : "";
-      return `${label}, for ${types}${printMatch(definition.match)}, matched ${hits} of its ${extras!.times} times`;
-    },
+/** Enough to show what went wrong. */
+export const MOST_SHOWN = 100;
+
+export function isUnused({ extras, isSpent }: CompiledRule): boolean {
+  return extras?.times !== undefined && !isSpent;
+}
+
+function isForName(rule: CompiledRule, { name, opcode }: QueryEvent): boolean {
+  try {
+    return name !== undefined && opcode === "QUERY" && rule.matchesName(parseName(name));
+  } catch (error) {
+    if (error instanceof PatternTooSlow) return false;
+    throw error;
+  }
+}
+
+/** Whether each of `other`'s hits was a query that `rule` would have matched. It needs no history. */
+function isTwin(other: CompiledRule, rule: CompiledRule): boolean {
+  const { match, types } = other.definition;
+  return printMatch(match) === printMatch(rule.definition.match) &&
+    (types ? types.every((type) => rule.matchesType(type)) : !rule.definition.types);
+}
+
+function causeOf(rule: CompiledRule, rules: readonly CompiledRule[], history: readonly QueryEvent[]): string {
+  const forName = history.filter((event) => isForName(rule, event));
+  const forType = forName.filter(({ type }) => rule.matchesType(parseType(type!)));
+  const answerers = new Set(forType.map((event) => event.rule));
+  const rival = rules.find((other) =>
+    other.order < rule.order && other.hits > 0 && (other.action || hidesAnswer(other.extras?.fault)) &&
+    (answerers.has(other.id) || isTwin(other, rule))
   );
-  return unused.concat(
-    Array.from(
-      unmatched,
-      (asked) =>
-        `asked ${typeName(asked.type)} ${showName(asked.name)}; ${
-          nearMisses(rules, asked, 1)[0] ?? "no rule has that name"
-        }`,
-    ),
-  );
+  if (rival) {
+    const why = rival.isAdded && (!rule.isAdded || rival.id > rule.id)
+      ? `it was added later, and the newest rule is tried first: add rule ${rule.id} after it`
+      : `it stands higher in the list: move rule ${rule.id} above it`;
+    return `; ${rival.label} answered in its place, because ${why}`;
+  }
+  if (rule.hits > 0 || forName.length === 0 || forType.length > 0) return "";
+  return `; the name was asked only for ${[...new Set(forName.map(({ type }) => type))].join(" and ")}`;
+}
+
+/** For a `times` rule that was not used up. */
+export function describeUnused(
+  rule: CompiledRule,
+  rules: readonly CompiledRule[],
+  history: readonly QueryEvent[],
+): string {
+  const { label, hits, extras, definition } = rule;
+  const types = definition.types ? `${definition.types.map(typeName).join(" or ")} ` : "";
+  return `${label}, for ${types}${printMatch(definition.match)}, matched ${hits} of its ${extras!.times} times` +
+    causeOf(rule, rules, history);
+}
+
+export function describeUnmatched(asked: Asked, rules: readonly CompiledRule[]): string {
+  const [nearest = "no rule has that name"] = nearMisses(rules, asked, 1);
+  return `asked ${typeName(asked.type)} ${showName(asked.name)}; ${nearest}`;
 }

@@ -100,7 +100,9 @@ export async function startInWorker(program: string, plan: Plan, hooks: Hooks): 
     waitFor: async (filter, timeout) =>
       remains ? (await controls.history(filter)).entries : await rpc.call("waitFor", filter, timeout),
     clearHistory: remote("clearHistory"),
-    verify: (strict) => remains ? Promise.resolve(remains.problems[Number(strict)]) : rpc.call("verify", strict),
+    verify: (strict, scope) =>
+      remains ? Promise.resolve(remains.problems[Number(strict)]) : rpc.call("verify", strict, scope),
+    explain: remote("explain"),
     ask: remote("ask"),
     recording: () => remains?.recording === undefined ? rpc.call("recording") : Promise.resolve(remains.recording),
     close: () => rpc.call("close").then(() => closed, () => closed),

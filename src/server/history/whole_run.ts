@@ -1,0 +1,28 @@
+/** What a reset would erase, and the check at the end of a run still needs. */
+import type { RuleDefinition } from "../../model/definitions.ts";
+import type { CompiledRule } from "../../rules/compiled_rule.ts";
+import type { Asked } from "../../rules/matching/near_miss.ts";
+import { describeUnmatched, MOST_SHOWN } from "./verify.ts";
+
+export class WholeRun {
+  /** Each is described while the rules that came near it are still there. */
+  readonly #unmatched = new Map<string, string>();
+  readonly #spent = new WeakSet<RuleDefinition>();
+
+  get unmatched(): string[] {
+    return [...this.#unmatched.values()];
+  }
+
+  wasSpent({ definition }: CompiledRule): boolean {
+    return this.#spent.has(definition);
+  }
+
+  note(rules: readonly CompiledRule[], unmatched: readonly Asked[]): void {
+    for (const { isSpent, definition } of rules) if (isSpent) this.#spent.add(definition);
+    for (const asked of unmatched) {
+      const key = `${asked.type} ${asked.name}`;
+      if (this.#unmatched.has(key) || this.#unmatched.size >= MOST_SHOWN) continue;
+      this.#unmatched.set(key, describeUnmatched(asked, rules));
+    }
+  }
+}
