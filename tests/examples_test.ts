@@ -1,7 +1,9 @@
+import { X509Certificate } from "node:crypto";
+import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { loadRegistry } from "../mod.ts";
 import { assert, folder, output, ROOT, run, test } from "./support/harness.ts";
-import { inOwnNetwork } from "./support/runtimes.ts";
+import { built, inOwnNetwork } from "./support/runtimes.ts";
 import { dataOf, server } from "./support/wire.ts";
 
 test("the example suite passes under bun test", async () => {
@@ -52,6 +54,36 @@ for (
     assert.deepEqual([code, passed.test(stdout + stderr)], [0, true], stdout + stderr);
   }, ["unshare", "ip"]);
 }
+
+/** Runs a line in an example's folder, with `matchd` on the PATH and a new folder as HOME. */
+async function inExample(defer, example, line) {
+  const home = folder(defer, { "bin/matchd": `#!/bin/sh\nexec node '${built("cli")}' "$@"\n` });
+  chmodSync(join(home, "bin/matchd"), 0o755);
+  const options = { cwd: join(ROOT, "examples", example), env: { HOME: home }, timeout: 240_000 };
+  return [await output(["sh", "-c", `PATH="$HOME/bin:$PATH"; exec ${line} 2>&1`], options), home];
+}
+
+test("the pytest example passes with three workers on one server, its own or that of matchd run", async (defer) => {
+  const pytest = "env PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3 -m pytest -p no:cacheprovider -n 3";
+  for (const line of [pytest, `matchd run --resolver none --verify -- ${pytest}`]) {
+    assert.match((await inExample(defer, "pytest", line))[0], /gw2[^]* 24 passed/);
+  }
+}, ["/usr/lib/python3/dist-packages/xdist", "/usr/lib/python3/dist-packages/dns"]);
+
+test(
+  "pebble and lego issue a wildcard certificate under run --isolate, with lego's propagation check",
+  async (defer) => {
+    const [log, home] = await inExample(
+      defer,
+      "acme/lego",
+      'matchd run --isolate --resolver none -v -- sh issue.sh "$HOME"',
+    );
+    const { subjectAltName } = new X509Certificate(readFileSync(join(home, "certificates/app.test.crt")));
+    assert.deepEqual(subjectAltName.split(", ").sort(), ["DNS:*.app.test", "DNS:app.test"]);
+    assert.match(log, /UPDATE NOERROR .*added _acme-challenge[^]* app.test NS NOERROR[^]*removed _acme-challenge/);
+  },
+  ["pebble", "lego", "openssl", "curl", "unshare", "nsenter", "setpriv", "ip"],
+);
 
 test("the example registries answer as their comments say", async (defer) => {
   const [plain, zone] = await Promise.all(

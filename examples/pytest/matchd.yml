@@ -1,0 +1,1 @@
+rules: [] # Each test adds its own.
