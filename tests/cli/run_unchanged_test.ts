@@ -2,20 +2,13 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { AS_USER_NEEDS, prints } from "../support/as_user.ts";
+import { bundled } from "../support/bundled.ts";
 import { assert, folder, output, test } from "../support/harness.ts";
 import { certificate } from "../support/peers.ts";
 
 const CHILDREN = ["node", "bun", "deno run -A --no-config"];
 const thrice = (text) => CHILDREN.map(() => text).join("\n");
 const eachChild = (line) => CHILDREN.map((child) => line.replaceAll("JS", child)).join("\n");
-
-/** A package as one file, since the user of these tests cannot look into the checkout. */
-async function bundled(defer, source) {
-  const entry = join(folder(defer, { "entry.cjs": source }), "entry.cjs");
-  return await output(["node_modules/.bin/esbuild", entry, "--bundle", "--platform=node"], {
-    env: { NODE_PATH: "node_modules" },
-  });
-}
 
 const AXIOS = `import { createServer } from "node:http";
   import { createRequire } from "node:module";
