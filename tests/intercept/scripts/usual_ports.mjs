@@ -14,7 +14,8 @@ const Redis = createRequire(import.meta.url)("./ioredis.cjs");
 const portOf = async (server) => (await once(server.listen(0, "127.0.0.1"), "listening"), server.address().port);
 const web = ({ headers, url }, response) => response.end(headers.host + url);
 const credentials = { cert: readFileSync("cert.pem"), key: readFileSync("key.pem") };
-const redis = (socket) => socket.on("data", (bytes) => socket.write("+PONG\r\n".repeat(`${bytes}`.match(/\*/g).length)));
+const redis = (socket) =>
+  socket.on("data", (bytes) => socket.write("+PONG\r\n".repeat(`${bytes}`.match(/\*/g).length)));
 const ports = {
   80: await portOf(http.createServer(web).on("upgrade", echoWebSocket)),
   443: await portOf(https.createServer(credentials, web).on("upgrade", echoWebSocket)),
