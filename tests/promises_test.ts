@@ -31,7 +31,7 @@ const FLAGS = {
   explain: "registry resolver resolv-conf local-zone client subnet transport",
   query: "json tcp dnssec subnet server tls-ca",
   ds: "registry server tls-ca",
-  "system-setup": "apply undo server",
+  "system-setup": "apply undo all server",
   doctor: "server",
   add: "registry append ttl",
   remove: "registry value",
@@ -91,7 +91,11 @@ test("the commands, flags, config keys and routes are all there, and the docs na
       Object.entries({ ...flags, ...COMMON_FLAGS }).flatMap(([long, { short }]) => short ? [long, `-${short}`] : long),
       `${FLAGS[name]} config -c help -h`,
     );
-    for (const flag of Object.keys(flags)) assert.ok(read("docs/cli.md").includes(`--${flag}`), flag);
+    // `matchd help` lists each flag that has a text.
+    for (const [flag, { help }] of Object.entries(flags)) {
+      assert.ok(help || read("docs/cli.md").includes(`--${flag}`), flag);
+    }
+    assert.ok(read("docs/cli.md").includes(`\`${name}`), name);
   }
   same(
     CONFIG_KEYS,
@@ -164,6 +168,25 @@ test("a stored registry with a records map opens, and a records key that only ho
     core.Registry.parse("records: { web: &web { ip: 10.0.0.1 } }\nrules: { match: a, respond: *web }").size,
     1,
   );
+});
+
+test("a stored registry with ports opens, and its names lead there", async (defer) => {
+  const mock = await testing.mockDns({ file: sample("registry_ports.yml") });
+  defer(() => mock.close());
+  assert.deepEqual((await mock.rules()).map(({ match, ports }) => [match, ports]), [
+    ["*.app.test", { 80: 5173, 443: 8443 }],
+    ["cache.shop.test", { 6379: 16379 }],
+  ]);
+});
+
+test("matchd run gives its command the promised variables and routes", async (defer) => {
+  const script = `const { MATCHD_URL } = process.env;
+    Promise.all([fetch(MATCHD_URL + "/reload", { method: "POST" }), fetch(MATCHD_URL + "/watch")]).then((replies) => {
+      console.log(...Object.keys(process.env).filter((name) => name.startsWith("MATCHD_")), ...replies.map(({ status }) => status));
+      process.exit();
+    })`;
+  const { stdout } = await cliOn(defer).matchd("run", "--resolver", "none", "--", "node", "-e", script);
+  same(words(stdout), "MATCHD_ADDRESS MATCHD_URL MATCHD_RUN MATCHD_PROXY 200 200");
 });
 
 test("a stored registry with a signed NOTIFY and RSASHA512 opens", () => {

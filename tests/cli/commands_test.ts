@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import process from "node:process";
 import { COMMANDS } from "../../src/cli/dispatch.ts";
 import { assert, launch, test, until } from "../support/harness.ts";
 import { dnsmasq, fakeUpstream } from "../support/peers.ts";
@@ -219,7 +220,7 @@ test(
 test("system-setup prints steps for the port in use and changes nothing, and its dnsmasq line works", async (defer) => {
   const port = await freePort();
   const { matchd, attach, home } = cliOn(defer, undefined, { "c.yml": `listen: 127.0.0.1:${port}\nresolver: none\n` });
-  const { stdout } = await matchd("system-setup", ".app.test", "-c", "c.yml");
+  const { stdout } = await matchd("system-setup", ".app.test", "--all", "-c", "c.yml");
   for (
     const part of [
       `port ${port}\\n' | sudo tee /etc/resolver/app.test`,
@@ -236,6 +237,17 @@ test("system-setup prints steps for the port in use and changes nothing, and its
   const front = await dnsmasq(defer, `--${/'(server=.*)'/.exec(stdout)[1]}`);
   await until(async () => await dig(front.port, "+short", "www.app.test") === "127.0.0.1\n");
 }, ["dnsmasq", "dig"]);
+
+test("system-setup prints only this system's steps, and says how to see the others", async (defer) => {
+  const { stdout } = await cliOn(defer).matchd("system-setup");
+  const marks = {
+    linux: ["systemd-resolved", "NetworkManager's dnsmasq", "Docker on Linux", "systemctl --user"],
+    darwin: ["/etc/resolver", "launchctl"],
+    win32: ["Add-DnsClientNrptRule"],
+  };
+  assert.deepEqual(Object.values(marks).flat().filter((mark) => stdout.includes(mark)), marks[process.platform]);
+  assert.match(stdout, /add --all\.\n$/);
+});
 
 test("the built-in rules forward nothing under test", async (defer) => {
   const { matchd } = cliOn(defer);

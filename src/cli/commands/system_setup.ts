@@ -9,7 +9,7 @@ import { type Command, EXIT, flagValue, type Invocation, UsageError } from "../c
 import { dotDirOf } from "../configuration.ts";
 import { say } from "../output.ts";
 import { loginSteps } from "../system/login_steps.ts";
-import { recipes } from "../system/recipes.ts";
+import { printRecipes, routingSteps } from "../system/recipes.ts";
 import { applyAndCheck } from "../system/resolved_apply.ts";
 import { type Plan, planApply, planUndo } from "../system/resolved_plan.ts";
 import { hasResolved } from "../system/resolved_state.ts";
@@ -20,7 +20,9 @@ import { domainOf, endpointOf, TARGET_FLAGS, useHomeOfSudoUser } from "../system
 function printSteps(invocation: Invocation, domain: string): void {
   const config = flagValue(invocation, "config");
   const start = [...selfCommand(), "start", "--foreground", ...config ? ["-c", absolutePath(config)] : []];
-  say(recipes(domain, endpointOf(invocation), loginSteps(start, dotDirOf(invocation))));
+  const endpoint = endpointOf(invocation);
+  const recipes = [...routingSteps(domain, endpoint), ...loginSteps(start, dotDirOf(invocation))];
+  say(printRecipes(domain, endpoint, recipes, invocation.flags.has("all") ? undefined : process.platform));
 }
 
 function printInstead(invocation: Invocation, domain: string): never {
@@ -67,6 +69,7 @@ export const systemSetup: Command = {
   flags: {
     apply: { help: "Take the steps for systemd-resolved, as root" },
     undo: { help: "Take back what --apply did" },
+    all: { help: "Print the steps of every system, and not only of this one" },
     ...TARGET_FLAGS,
   },
   example: "matchd system-setup test",

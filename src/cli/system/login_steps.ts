@@ -1,5 +1,6 @@
 /** The steps that start the server when the user logs in. */
 import { shellWord } from "../../text/shell_word.ts";
+import type { Recipe } from "./recipes.ts";
 import { indented, writeStep } from "./shell.ts";
 
 const USER_UNIT = "~/.config/systemd/user/matchd.service";
@@ -14,7 +15,7 @@ function plistString(word: string): string {
 }
 
 /** `command` stays in the foreground, where a server registers in `dotDir` only if that is there. */
-export function loginSteps(command: readonly string[], dotDir: string): string {
+export function loginSteps(command: readonly string[], dotDir: string): Recipe[] {
   const makeDotDir = `mkdir -p -m 700 ${shellWord(dotDir)}`;
   const unit = ["[Service]", `ExecStart=${command.map(unitWord).join(" ")}`, "[Install]", "WantedBy=default.target"];
   const agent = [
@@ -22,13 +23,13 @@ export function loginSteps(command: readonly string[], dotDir: string): string {
     `<key>ProgramArguments</key><array>${command.map(plistString).join("")}</array>`,
     "</dict></plist>",
   ];
-  return `Starting matchd at login on Linux, as yourself
+  const linux = `Starting matchd at login on Linux, as yourself
 ${indented([makeDotDir, "mkdir -p ~/.config/systemd/user", writeStep(USER_UNIT, unit)])}
   matchd stop; systemctl --user enable --now matchd
-  Undo:  systemctl --user disable --now matchd && rm ${USER_UNIT}
-
-Starting matchd at login on macOS, as yourself
+  Undo:  systemctl --user disable --now matchd && rm ${USER_UNIT}`;
+  const darwin = `Starting matchd at login on macOS, as yourself
 ${indented([makeDotDir, "mkdir -p ~/Library/LaunchAgents", writeStep(AGENT, agent)])}
   matchd stop; launchctl bootstrap gui/$(id -u) ${AGENT}
   Undo:  launchctl bootout gui/$(id -u)/matchd && rm ${AGENT}`;
+  return [{ system: "linux", text: linux }, { system: "darwin", text: darwin }];
 }

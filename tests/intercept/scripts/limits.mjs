@@ -12,6 +12,7 @@ const failed = (source) => new Promise((resolve) => source.onerror = () => resol
 
 const ROWS = {
   "`fetch` and `WebSocket`": (host) => fetch(`http://${host}`),
+  "`fetch` over HTTP/3": Bun && (() => fetch("https://h3.test", { protocol: "http3" })),
   "`fetch`, copied earlier": (host) => copies.fetch(`http://${host}`),
   "`dns.lookup`, copied earlier": (host) => copies.lookup(host),
   "`dns.promises.lookup`, copied earlier": (host) => copies.promised(host),
@@ -24,11 +25,11 @@ const ROWS = {
   "A child process": (host) => promisify(execFile)("getent", ["hosts", host]),
 };
 
-const mock = await mockDns({ intercept: true });
+const mock = await mockDns({ intercept: true, records: { "h3.test": { a: "127.0.0.1" } } });
 const verdicts = {};
 for (const [i, [row, call]] of Object.entries(ROWS).entries()) {
   const name = row.includes("hosts file") ? "hosts.test" : `row${i}.test`;
-  const result = await call?.(name).catch(() => {});
+  const result = await call?.(name).catch((error) => error);
   const [byMock, bySystem] = [(await mock.history({ name })).length > 0, (await system.history({ name })).length > 0];
   verdicts[row] = byMock && bySystem
     ? "Both"
@@ -38,6 +39,8 @@ for (const [i, [row, call]] of Object.entries(ROWS).entries()) {
     ? "System"
     : String(result) === "10.9.9.9"
     ? "The file"
+    : /^TypeError: matchd /.test(result)
+    ? "Refused"
     : "";
 }
 await Promise.all([mock.close(), system.close()]);
