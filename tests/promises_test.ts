@@ -13,6 +13,7 @@ import { Source } from "../src/text/problems.ts";
 import { CONFIG_KEYS } from "../src/formats/config.ts";
 import { Recording } from "../src/formats/recording.ts";
 import * as testing from "../src/testing/mod.ts";
+import { MOCK_KEYS } from "../src/testing/options.ts";
 import { assert, ROOT, test } from "./support/harness.ts";
 import { cliOn } from "./support/runtimes.ts";
 import { dataOf, server } from "./support/wire.ts";
@@ -81,6 +82,43 @@ test("the exports, their members and the entry points are all there", async (def
     Object.keys(JSON.parse(read("package.json")).exports),
     ". ./testing ./dns ./cli ./registry.schema.json ./package.json",
   );
+});
+
+test("a mock's options, and the members of its history and explanations, are all there", async () => {
+  same(
+    MOCK_KEYS,
+    "records rules file intercept ttl port worker resolver record unmatched seed history keys listen tls_cert tls_key",
+  );
+  await using mock = await testing.mockDns({ rules: { zone: "a.test", text: "", allow_update: "127.0.0.1" } });
+  await dns.update("a.test", { add: ["a.test 0 A 10.0.0.1"] }, { server: mock.address });
+  same(
+    Object.keys((await mock.history())[0]),
+    `id time client port transport opcode name type clientSubnet rcode rule source upstream cache fault error changes
+    duration answers request response requestBytes responseBytes`,
+  );
+  same(
+    Object.keys(await mock.explain("a.test", "A", { client: "::1", subnet: "10.0.0.0/8", transport: "tcp" })),
+    "rule source lines reply",
+  );
+});
+
+test("the routes take their parameters", async (defer) => {
+  const { adminUrl } = await server(defer, [], { admin: "127.0.0.1:0" });
+  for (
+    const [method, path, body] of [
+      ["POST", "/rules", { name: "a.test", value: "one", type: "TXT", append: true, ttl: 5 }],
+      ["DELETE", "/rules?name=a.test&value=one&type=TXT"],
+      ["GET", "/history?name=a.test&type=A&rcode=NOERROR&opcode=QUERY&transport=udp&client=::1"],
+      ["GET", "/history?clientSubnet=10.0.0.0/8&rule=1&after=1&last=1&wait=0"],
+      ["DELETE", "/history?name=a.test"],
+      ["GET", "/verify?name=a.test&unmatched=error"],
+      ["POST", "/reset?name=a.test"],
+    ]
+  ) {
+    const headers = body && { "content-type": "application/json" };
+    const response = await fetch(adminUrl + path, { method, headers, body: JSON.stringify(body) });
+    assert.ok(response.ok, `${method} ${path}: ${await response.text()}`);
+  }
 });
 
 test("the commands, flags, config keys and routes are all there, and the docs name each", async () => {

@@ -17,7 +17,7 @@ import type { MockOptions } from "./types.ts";
 
 export const HOST = "127.0.0.1";
 
-const KEYS = [
+export const MOCK_KEYS = [
   "records",
   "rules",
   "file",
@@ -45,7 +45,7 @@ function readRecord(reader: Reader, tree: Tree): string | undefined {
 
 export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
   return readValues("mockDns()", readOptions, (reader) => {
-    const fields = reader.fields(treeOf({ ...options }) as Mapping, KEYS);
+    const fields = reader.fields(treeOf({ ...options }) as Mapping, MOCK_KEYS);
     const file = reader.parsed(fields.file, "file", (path) => definitionsOf(loadRegistry(path)));
     const { keys, names } = readTsigKeys(reader, fields.keys);
     const listed = fields.rules && withRuleWarnings({
