@@ -86,22 +86,35 @@ test("it installs from a git URL, whose build needs neither Deno nor Bun", async
   await assertInstalls(defer, `git+file://${clone}`);
 }, ["dig", "git"]);
 
-test("the README's first commands work in a fresh clone, and dig prints what it shows", async (defer) => {
-  const cwd = await freshClone(defer);
-  const readme = readFileSync(join(cwd, "README.md"), "utf8");
-  const [, install, start] = /^(npm install) && (npm start)\b/m.exec(readme);
-  const [, dig, answer] = /^\$ (dig .*)\n(.*)/m.exec(readme);
-  await output(["sh", "-c", install], { cwd, ...SLOW });
-  // In a network of its own, because the example forwards to the system's resolvers.
-  const steps = `ip link set lo up; ${start} > log & until grep -q Try log; do sleep 0.1; done; ${dig}`;
-  assert.equal(
-    await output(["unshare", "-rnp", "--fork", "--kill-child", "--mount-proc", "sh", "-c", steps], {
-      cwd,
-      env: { HOME: folder(defer) },
-    }),
-    `${answer}\n`,
-  );
-}, ["dig", "git", "unshare", "ip"]);
+test("a clone made as Git for Windows makes it has the same bytes, the samples' CRLF among them", async (defer) => {
+  const [source, cwd] = [await freshClone(defer), folder(defer)];
+  await output(["git", "clone", "-q", "-c", "core.autocrlf=true", source, cwd]);
+  assert.match(readFileSync(join(cwd, "tests/samples/exports/windows.txt"), "latin1"), /\r\n/);
+  await output(["diff", "-r", "--exclude=.git", source, cwd]);
+}, ["git", "diff"]);
+
+test(
+  "the README's first commands work in a fresh clone with CRLF line ends, and dig prints what it shows",
+  async (defer) => {
+    const cwd = await freshClone(defer);
+    // As an editor or an archive may leave them, whatever .gitattributes asks for.
+    await output(["sh", "-c", String.raw`git grep -Ilz "" | xargs -0 sed -i 's/\r*$/\r/'`], { cwd });
+    const readme = readFileSync(join(cwd, "README.md"), "utf8");
+    const [, install, start] = /^(npm install) && (npm start)\b/m.exec(readme);
+    const [, dig, answer] = /^\$ (dig .*)\n(.*)/m.exec(readme);
+    await output(["sh", "-c", install], { cwd, ...SLOW });
+    // In a network of its own, because the example forwards to the system's resolvers.
+    const steps = `ip link set lo up; ${start} > log & until grep -q Try log; do sleep 0.1; done; ${dig}`;
+    assert.equal(
+      await output(["unshare", "-rnp", "--fork", "--kill-child", "--mount-proc", "sh", "-c", steps], {
+        cwd,
+        env: { HOME: folder(defer) },
+      }),
+      `${answer}\n`,
+    );
+  },
+  ["dig", "git", "unshare", "ip"],
+);
 
 test("the Dockerfile's steps give a server that runs its command without privileges", async (defer) => {
   // No Docker engine is needed: the build stage's files and commands are run on this machine's Node.
