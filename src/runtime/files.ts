@@ -17,7 +17,32 @@ const REASONS: Record<string, string> = {
   ENOSPC: "The disk is full: free some space",
 };
 
+/** What Windows says while another program has a file open, as an indexer or a virus scanner often has for a moment. */
+const IN_USE = ["EPERM", "EBUSY", "EACCES"];
+/** In milliseconds. */
+const PATIENCE = 2000;
+const PAUSE = 10;
+
+function isInUse(error: unknown): boolean {
+  return isWindows() && IN_USE.includes(errorCode(error) ?? "");
+}
+
+/** Tries again while the file is in use. The thread is held up meanwhile, for `patience` milliseconds at most. */
+export function onceFree<T>(work: () => T, patience: number = PATIENCE): T {
+  for (let waited = 0;; waited += PAUSE) {
+    try {
+      return work();
+    } catch (error) {
+      if (!isInUse(error) || waited >= patience) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE);
+    }
+  }
+}
+
 export function fileErrorReason(error: unknown): string {
+  if (isInUse(error)) {
+    return "Another program has it open, or you have no right to it: close it there, or use another path";
+  }
   return REASONS[errorCode(error) ?? ""] ?? messageOf(error);
 }
 
@@ -80,15 +105,30 @@ export function absolutePath(path: string): string {
   return builtin("node:path").resolve(expandHome(path));
 }
 
-/** The same for all the ways to a file's folder. The file itself may be a link, or be gone. */
-export function canonicalPath(path: string): string {
+/** Past every link, and in the case that the disk has. Of a path that is gone, the part that is left is taken so. */
+export function realPath(path: string): string {
   const { basename, dirname, join } = builtin("node:path");
   const whole = absolutePath(path);
   try {
-    return join(builtin("node:fs").realpathSync(dirname(whole)), basename(whole));
+    return builtin("node:fs").realpathSync.native(whole);
   } catch {
-    return whole;
+    return dirname(whole) === whole ? whole : join(realPath(dirname(whole)), basename(whole));
   }
+}
+
+function isLink(path: string): boolean {
+  try {
+    return builtin("node:fs").lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
+  }
+}
+
+/** The same for all the ways to a file's folder, and all its spellings. The file itself may be a link, or be gone. */
+export function canonicalPath(path: string): string {
+  const { basename, dirname, join } = builtin("node:path");
+  const whole = absolutePath(path);
+  return isLink(whole) ? join(realPath(dirname(whole)), basename(whole)) : realPath(whole);
 }
 
 /** Makes it with the folders above it. `mode` is for the last alone. One that is there is left as it is. */
@@ -135,7 +175,7 @@ export function writeAtomically(path: string, content: string | Uint8Array, mode
     } finally {
       closeSync(descriptor);
     }
-    renameSync(temporary, target);
+    onceFree(() => renameSync(temporary, target));
   } catch (error) {
     rmSync(temporary, { force: true });
     throw error;

@@ -1,8 +1,12 @@
+import { parse } from "node:path";
+import process from "node:process";
+import { isWindows } from "../../runtime/detect.ts";
 import { messageOf } from "../../text/errors.ts";
 import { printWarning } from "../../text/warnings.ts";
 import { type Command, EXIT, type Invocation } from "../command.ts";
 import { configure } from "../configuration.ts";
 import { healthOf, refuseIfSilent } from "../control/health.ts";
+import { withAbsolutePaths } from "../daemon/inherit.ts";
 import { daemonReporter, launch } from "../daemon/launch.ts";
 import { alreadyRunning, runServer } from "../daemon/run.ts";
 import { runningServer } from "../daemon/state.ts";
@@ -10,12 +14,21 @@ import { printFlags } from "../flags.ts";
 import { complain, say } from "../output.ts";
 import { START_FLAGS, STAYS_ATTACHED } from "../start_flags.ts";
 
+/** Windows lets nobody remove or rename a folder that a process works in. */
+function leavingFolder(invocation: Invocation): Invocation {
+  if (!isWindows()) return invocation;
+  const absolute = withAbsolutePaths(invocation);
+  process.chdir(parse(process.execPath).root);
+  return absolute;
+}
+
 export async function startServer(invocation: Invocation): Promise<number> {
   const report = daemonReporter();
   if (report) {
     let started = false;
     try {
-      return await runServer(invocation, configure(invocation), (outcome) => {
+      const own = leavingFolder(invocation);
+      return await runServer(own, configure(own), (outcome) => {
         started = true;
         report(outcome);
       });

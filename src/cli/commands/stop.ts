@@ -1,13 +1,14 @@
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
+import { isWindows } from "../../runtime/detect.ts";
 import { fileExists } from "../../runtime/files.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 import { ServerError } from "../../server/errors.ts";
 import { type Command, EXIT } from "../command.ts";
 import { dotDirOf } from "../configuration.ts";
+import { LOOK_AGAIN, settlesWithin } from "../control/health.ts";
 import { sendRequest } from "../control/request.ts";
-import { isSuspended } from "../daemon/identity.ts";
-import { isAlive } from "../daemon/lock.ts";
+import { isAlive, isSuspended } from "../daemon/identity.ts";
 import { runningServer, type State, tidy } from "../daemon/state.ts";
 import { complain, say } from "../output.ts";
 
@@ -34,8 +35,12 @@ async function endsWithin(delay: number, state: State): Promise<boolean> {
 
 async function end(state: State): Promise<void> {
   const notOurs = new ServerError(`Cannot stop pid ${state.pid}: run this as the user who started it`);
-  if (!signal(state, "SIGTERM")) {
-    await sendRequest(state, { route: "POST /shutdown" }).catch(() => Promise.reject(notOurs));
+  const askToStop = (): Promise<unknown> => sendRequest(state, { route: "POST /shutdown" });
+  if (isWindows()) {
+    // There every signal ends it on the spot, with its recording and its log unfinished. The pipe of one that hangs may never open.
+    await settlesWithin(LOOK_AGAIN, askToStop().catch(() => signal(state, "SIGTERM")));
+  } else if (!signal(state, "SIGTERM")) {
+    await askToStop().catch(() => Promise.reject(notOurs));
   } else if (isSuspended(state.pid)) {
     complain(`matchd with pid ${state.pid} does not answer, because it is suspended: it is woken to stop`);
     signal(state, "SIGCONT");

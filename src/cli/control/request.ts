@@ -62,16 +62,19 @@ export async function sendRequest(state: ApiAddress, { route, body, onText }: Re
   const content = body === undefined ? "" : JSON.stringify(body);
   const headers = `host: localhost\r\ncontent-type: application/json\r\ncontent-length: ${utf8(content).length}`;
   const decoder = new TextDecoder();
-  let [text, status] = ["", 0];
+  let [text, status, received, whole] = ["", 0, 0, Infinity];
   const begun = new Promise<void>((resolve) => {
     socket.on("close", () => resolve()).on("data", (chunk: Uint8Array) => {
       text += decoder.decode(chunk, { stream: true });
+      received += chunk.length;
       if (status === 0) {
         const head = /^HTTP\/1\.[01] (\d+)[^]*?\r\n\r\n/.exec(text);
         if (!head) return;
         [text, status] = [text.slice(head[0].length), Number(head[1])];
+        whole = head[0].length + Number(/\r\ncontent-length: (\d+)/.exec(head[0])?.[1] ?? Infinity);
         resolve();
       }
+      if (received >= whole) socket.destroy();
       if (status >= 400) return;
       if (onText?.(text) === false) socket.destroy();
       text = "";

@@ -6,6 +6,7 @@ import process from "node:process";
 import { fileExists } from "../../runtime/files.ts";
 import { handOver } from "../../runtime/owners.ts";
 import { PRIVATE } from "../daemon/dot_dir.ts";
+import { newPipeName } from "../daemon/life_pipe.ts";
 import { socketPath } from "../daemon/state.ts";
 import { withShortPath } from "./short_path.ts";
 
@@ -36,9 +37,9 @@ async function listenPrivately(server: Server, dotDir: string): Promise<string> 
   }
 }
 
-/** Windows lets only a pipe's owner and the administrators write to it. Nobody can take a random name first. */
+/** Windows lets only a pipe's owner and the administrators write to it. */
 async function listenOnPipe(server: Server): Promise<string> {
-  const path = `\\\\.\\pipe\\matchd-${crypto.randomUUID()}`;
+  const path = newPipeName();
   await listen(server, path);
   return path;
 }

@@ -4,9 +4,13 @@
  */
 import type { Socket } from "node:net";
 import { refusal } from "../../admin/responses.ts";
-import { concat } from "../../dns/bytes.ts";
+import { concat, utf8 } from "../../dns/bytes.ts";
 import { requestStream } from "../../intercept/proxy/message_stream.ts";
+import { isWindows } from "../../runtime/detect.ts";
 import type { Api } from "../../server/controls.ts";
+
+/** In milliseconds. */
+const LINGER = 1000;
 
 function malformed(): Response {
   return refusal(400, "The request is malformed: send HTTP/1.1, with a Content-Length if it has a body");
@@ -54,22 +58,44 @@ function receive(socket: Socket, { maxBody, tooLarge }: Api): Promise<Request | 
   });
 }
 
-/** The body goes out as it comes, and ends with the connection. */
-async function send(socket: Socket, { status, headers, body }: Response): Promise<void> {
+function headOf({ status, headers }: Response, more = ""): string {
   const fields = [...headers].map(([name, value]) => `${name}: ${value}\r\n`).join("");
-  const reader = body!.getReader();
+  return `HTTP/1.1 ${status} \r\n${fields}${more}connection: close\r\n\r\n`;
+}
+
+/** On Deno, `end()` does nothing on a named pipe. */
+function hangUp(socket: Socket): void {
+  socket.end(() => socket.destroy());
+}
+
+/** The body goes out as it comes, and ends with the connection. */
+async function sendAsItComes(socket: Socket, response: Response): Promise<void> {
+  const reader = response.body!.getReader();
   if (socket.destroyed) return await reader.cancel();
-  socket.on("close", () => reader.cancel()).write(`HTTP/1.1 ${status} \r\n${fields}connection: close\r\n\r\n`);
+  socket.on("close", () => reader.cancel()).write(headOf(response));
   for (let part; !(part = await reader.read()).done;) {
     const { value } = part;
     await new Promise((resolve) => socket.write(value, resolve));
   }
-  socket.end();
+  hangUp(socket);
+}
+
+/**
+ * On Windows, Deno can panic if a pipe is closed just after something was written to it (tokio-rs/mio#1819). So there
+ * the client, which is told the length, gets the time to hang up first.
+ */
+async function sendWhole(socket: Socket, response: Response): Promise<void> {
+  const body = new Uint8Array(await response.arrayBuffer());
+  socket.resume().write(concat([utf8(headOf(response, `content-length: ${body.length}\r\n`)), body]));
+  if (!isWindows()) return hangUp(socket);
+  const timer = setTimeout(hangUp, LINGER, socket);
+  socket.on("close", () => clearTimeout(timer));
 }
 
 export async function answerOn(socket: Socket, api: Api): Promise<void> {
   const received = await receive(socket, api);
   const response = received instanceof Response ? received : await api.handler(received, "127.0.0.1", 0);
-  if (response) await send(socket, response);
-  else socket.destroy();
+  if (!response) socket.destroy();
+  else if (response.headers.get("content-type") === "application/json") await sendWhole(socket, response);
+  else await sendAsItComes(socket, response);
 }

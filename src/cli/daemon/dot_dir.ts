@@ -1,7 +1,7 @@
 /** The daemon's folder, and how its own files are made: for their user alone, and never through a link. */
 import { closeSync, constants, fstatSync, lstatSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expandHome, fileErrorReason, fileExists, makeFolder } from "../../runtime/files.ts";
+import { expandHome, fileErrorReason, fileExists, makeFolder, onceFree } from "../../runtime/files.ts";
 import { handOver, isRoot } from "../../runtime/owners.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 import { ServerError } from "../../server/errors.ts";
@@ -58,11 +58,11 @@ export function writeDraft(path: string, text: string, mode: number): string {
   }
 }
 
-/** Takes the place of what is there, a link too. A reader never sees a part. */
-export function replaceFile(path: string, text: string, mode: number): void {
+/** Takes the place of what is there, a link too. A reader never sees a part. `patience` is that of `onceFree`. */
+export function replaceFile(path: string, text: string, mode: number, patience?: number): void {
   const draft = writeDraft(path, text, mode);
   try {
-    renameSync(draft, path);
+    onceFree(() => renameSync(draft, path), patience);
   } finally {
     rmSync(draft, { force: true });
   }

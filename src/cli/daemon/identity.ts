@@ -2,6 +2,15 @@
 import { readFileSync } from "node:fs";
 import process from "node:process";
 import { builtin } from "../../runtime/builtin.ts";
+import { isWindows } from "../../runtime/detect.ts";
+import { isPipeName, isPipeThere, ownLifePipe } from "./life_pipe.ts";
+
+export interface Holder {
+  readonly pid: number;
+  readonly identity: string;
+  /** The socket or pipe on which a server gives the HTTP API to commands. */
+  readonly socket?: string;
+}
 
 /** Fields of /proc/PID/stat, counted from the one after the program's name. */
 const STAT = { state: 0, startTime: 19 };
@@ -24,9 +33,7 @@ function ask(pid: number): string | undefined {
       command.split("\0")[0],
     ].join(" ");
   }
-  return process.platform === "win32"
-    ? outputOf("powershell", "-NoProfile", "-Command", `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().Ticks`)
-    : outputOf("/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid));
+  return outputOf("/bin/ps", "-o", "lstart=", "-o", "comm=", "-p", String(pid));
 }
 
 function outputOf(program: string, ...args: string[]): string {
@@ -42,17 +49,29 @@ function outputOf(program: string, ...args: string[]): string {
 export function isSuspended(pid: number): boolean {
   try {
     if (process.platform === "linux") return statFields(pid)[STAT.state] === "T";
-    return process.platform !== "win32" && outputOf("/bin/ps", "-o", "state=", "-p", String(pid)).startsWith("T");
+    return !isWindows() && outputOf("/bin/ps", "-o", "state=", "-p", String(pid)).startsWith("T");
   } catch {
     return false;
   }
 }
 
-/** When and as what the process was started. Undefined if there is none with this pid. */
+/** When and as what the process was started. Undefined if there is none with this pid, and on Windows. */
 export function identityOf(pid: number): string | undefined {
   try {
     return Number.isInteger(pid) && pid > 0 ? ask(pid) || undefined : undefined;
   } catch {
     return undefined;
   }
+}
+
+export function ownIdentity(): string | undefined {
+  return isWindows() ? `${process.pid} ${ownLifePipe()}` : identityOf(process.pid);
+}
+
+export function isAlive({ pid, identity, socket }: Holder): boolean {
+  if (typeof identity !== "string") return false;
+  if (!isWindows()) return identityOf(pid) === identity;
+  // A server of the first release has a time for its identity, and no pipe but the one for commands.
+  const [owner, pipe] = /^\d+$/.test(identity) ? [pid, socket] : identity.split(" ");
+  return Number(owner) === pid && isPipeName(pipe) && isPipeThere(pipe);
 }

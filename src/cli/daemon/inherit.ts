@@ -5,12 +5,20 @@ import { SYNONYMS } from "../configuration.ts";
 import { START_FLAGS, STAYS_ATTACHED } from "../start_flags.ts";
 import type { State } from "./state.ts";
 
-/** The flags to keep in the state file. Paths are made absolute, since a later command runs somewhere else. */
-export function flagsToKeep({ flags }: Invocation): State["flags"] {
-  const kept = [...flags].filter(([name]) => name !== "config" && !STAYS_ATTACHED.includes(name));
-  return kept.map((
-    [name, values],
-  ) => [name, values.map((value) => START_FLAGS[name]?.value === "FILE" ? absolutePath(value) : value)]);
+/** The same, for a process that runs somewhere else. */
+export function withAbsolutePaths(given: Invocation): Invocation {
+  const isPath = (name: string): boolean => name === "config" || START_FLAGS[name]?.value === "FILE";
+  const flags = [...given.flags].map(([name, values]) =>
+    [name, isPath(name) ? values.map(absolutePath) : values] as const
+  );
+  return { ...given, flags: new Map(flags) };
+}
+
+/** The flags to keep in the state file, for a later command. */
+export function flagsToKeep(invocation: Invocation): State["flags"] {
+  return [...withAbsolutePaths(invocation).flags].filter(([name]) =>
+    name !== "config" && !STAYS_ATTACHED.includes(name)
+  );
 }
 
 /** Adds those of the server's flags that are `known` to the command, unless it was given its own. */

@@ -2,28 +2,20 @@
 import { linkSync, readFileSync, renameSync, rmSync } from "node:fs";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
+import { onceFree } from "../../runtime/files.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 import { READABLE, writeDraft } from "./dot_dir.ts";
-import { identityOf } from "./identity.ts";
-
-export interface Holder {
-  readonly pid: number;
-  readonly identity: string;
-}
+import { type Holder, isAlive, ownIdentity } from "./identity.ts";
 
 /** In milliseconds. */
 const PATIENCE = 60_000;
 const POLL = 10;
 const MOST_MISSES = 100;
 
-export function isAlive({ pid, identity }: Holder): boolean {
-  return typeof identity === "string" && identityOf(pid) === identity;
-}
-
 /** Undefined if it is absent. One that we may not read might name a holder, so that is thrown. */
 function contentOf(path: string): string | undefined {
   try {
-    return readFileSync(path, "utf8");
+    return onceFree(() => readFileSync(path, "utf8"));
   } catch (error) {
     if (errorCode(error) === "EACCES") throw error;
     return undefined;
@@ -45,7 +37,7 @@ export function liveHolder<T extends Holder>(path: string): T | undefined {
 
 function linkIfAbsent(from: string, to: string): boolean {
   try {
-    linkSync(from, to);
+    onceFree(() => linkSync(from, to));
     return true;
   } catch (error) {
     if (errorCode(error) === "EEXIST") return false;
@@ -66,7 +58,7 @@ export function acquire<T extends Holder>(draft: string, path: string): T | unde
     const rival = holderIn<T>(content) ?? acquire<T>(draft, takeover);
     if (rival) return rival;
     // The holder may have let go before it ended, and the file may be another's by now.
-    if (contentOf(path) === content) return void renameSync(takeover, path);
+    if (contentOf(path) === content) return void onceFree(() => renameSync(takeover, path));
     rmSync(takeover, { force: true });
   }
   return undefined;
@@ -75,7 +67,7 @@ export function acquire<T extends Holder>(draft: string, path: string): T | unde
 /** Runs `work` while no other process does so for the same file. */
 export async function withLock<T>(file: string, work: () => T): Promise<T> {
   const path = `${file}.lock`;
-  const draft = writeDraft(path, JSON.stringify({ pid: process.pid, identity: identityOf(process.pid) }), READABLE);
+  const draft = writeDraft(path, JSON.stringify({ pid: process.pid, identity: ownIdentity() }), READABLE);
   try {
     for (const deadline = Date.now() + PATIENCE;; await sleep(POLL)) {
       const holder = acquire(draft, path);

@@ -20,7 +20,7 @@ import type { Report } from "./launch.ts";
 import { Links } from "./links.ts";
 import { LiveRules } from "./live_rules.ts";
 import { Log } from "./log.ts";
-import { Claim, logPath, type State } from "./state.ts";
+import { Claim, logPath, type State, statePath } from "./state.ts";
 import { tend } from "./tending.ts";
 
 export function alreadyRunning({ pid }: State): ServerError {
@@ -89,7 +89,11 @@ class ServerProcess {
         ...changes,
       });
     } catch (error) {
-      this.#log.note("warning", `"matchd status" will be out of date. ${fileErrorReason(error)}`);
+      const path = statePath(this.#configuration.dotDir);
+      this.#log.note(
+        "warning",
+        `"matchd status" is out of date until ${path} can be written. ${fileErrorReason(error)}`,
+      );
     }
   }
 

@@ -11,11 +11,13 @@ import { ServerError } from "../../server/errors.ts";
 import type { Problem } from "../../text/problems.ts";
 import { VERSION } from "../version.ts";
 import { PRIVATE, READABLE, replaceFile, writeDraft } from "./dot_dir.ts";
-import { identityOf } from "./identity.ts";
-import { acquire, type Holder, liveHolder } from "./lock.ts";
+import { type Holder, ownIdentity } from "./identity.ts";
+import { acquire, liveHolder } from "./lock.ts";
 
 /** In milliseconds. Far longer than the largest registry takes. */
 export const LONGEST_LOAD = 120_000;
+/** How long queries may wait for a state file that another program has open. After that, `restore` writes it. */
+const PATIENCE = 50;
 
 export interface State extends Holder {
   /** The first release does not write it. */
@@ -26,8 +28,6 @@ export interface State extends Holder {
   readonly flags: readonly (readonly [string, readonly string[]])[];
   /** Empty until it listens. */
   readonly endpoints: readonly string[];
-  /** The socket or pipe on which it serves the HTTP API to commands. */
-  readonly socket?: string;
   readonly admin?: string;
   /** Whether its HTTP API asks for a token. The token itself is never written here. */
   readonly hasToken?: boolean;
@@ -54,7 +54,7 @@ export function socketPath(dotDir: string): string {
   return join(dotDir, "matchd.sock");
 }
 
-function statePath(dotDir: string): string {
+export function statePath(dotDir: string): string {
   return join(dotDir, "matchd.json");
 }
 
@@ -91,7 +91,7 @@ export class Claim {
 
   /** Gives the claim, or the state of the server that has the folder already. */
   static take(dotDir: string, flags: State["flags"], registry: readonly string[]): Claim | State {
-    const identity = identityOf(process.pid);
+    const identity = ownIdentity();
     if (identity === undefined) {
       throw new Error(
         "This system does not tell when a process started, so stop could not find the server: use --foreground",
@@ -138,17 +138,17 @@ export class Claim {
     return pid === undefined ? fileExists(statePath(this.#dotDir)) : pid === process.pid;
   }
 
-  update(changes: Partial<State>): void {
+  update(changes: Partial<State>, patience: number = PATIENCE): void {
     this.#state = { ...this.#state, ...changes };
     this.#isSaved = false;
-    if (this.isHeld()) replaceFile(statePath(this.#dotDir), this.#text, PRIVATE);
+    if (this.isHeld()) replaceFile(statePath(this.#dotDir), this.#text, PRIVATE, patience);
     this.#isSaved = true;
   }
 
   /** Writes again a pid file that is gone, and a state file that is damaged or behind. */
   restore(): void {
     if (!fileExists(pidPath(this.#dotDir))) this.#writePid();
-    if (!this.#isSaved || this.#pidOnFile() === undefined) this.update({});
+    if (!this.#isSaved || this.#pidOnFile() === undefined) this.update({}, 0);
   }
 
   release(): void {

@@ -43,9 +43,11 @@ export function watchFolder(
   folder: string,
   onEvent: (kind: string, name: string | null) => void,
 ): FSWatcher | undefined {
+  // There a watch keeps the folders above from being renamed, and one on a path in 8.3 form aborts some Node releases.
+  if (isWindows()) return undefined;
   try {
     // Deno opens whatever appears in the folder, so any user could hang it with a named pipe.
-    if (RUNTIME === "deno" && !isWindows() && isShared(statSync(folder))) return undefined;
+    if (RUNTIME === "deno" && isShared(statSync(folder))) return undefined;
     return watch(folder, { persistent: false }, onEvent).on("error", () => {});
   } catch {
     return undefined;

@@ -1,8 +1,7 @@
 import { statSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
-import process from "node:process";
 import { utf8 } from "../../../dns/bytes.ts";
-import { canonicalPath, expandHome, fileExists } from "../../../runtime/files.ts";
+import { canonicalPath, expandHome, fileExists, realPath } from "../../../runtime/files.ts";
 import { ServerError } from "../../../server/errors.ts";
 import { preflight } from "../../../server/service.ts";
 import { printable } from "../../../text/errors.ts";
@@ -49,7 +48,7 @@ export const link: Command = {
     const definitions = loadFile(file);
     await preflight({ definitions, settings: { listen: [] } });
     await changeLinks(dotDir, ({ files, owners }) => [{
-      files: [file, ...files.filter((other) => other !== file)],
+      files: [file, ...files.filter((other) => canonicalPath(other) !== file)],
       owners: { ...owners, [file]: [...new Set(plantedIn(file).map(({ uid }) => uid))] },
     }, undefined]);
     for (const warning of definitions.warnings ?? []) complain(printWarning(warning));
@@ -63,9 +62,9 @@ export const link: Command = {
 function linkMeant(files: readonly string[], operand: string | undefined): string | undefined {
   if (operand !== undefined) {
     const meant = [operand, join(operand, PROJECT_FILE)].map(canonicalPath);
-    return files.find((file) => meant.includes(file));
+    return files.find((file) => meant.includes(canonicalPath(file)));
   }
-  return files.filter((file) => `${process.cwd()}${sep}`.startsWith(join(dirname(file), sep)))
+  return files.filter((file) => join(realPath("."), sep).startsWith(join(realPath(dirname(file)), sep)))
     .sort((a, b) => dirname(b).length - dirname(a).length)[0];
 }
 
