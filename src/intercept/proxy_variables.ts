@@ -1,10 +1,23 @@
 /** The variables of the environment that name a proxy, and the hosts that pass it by. */
 import { inNetworks, parseNetwork } from "../dns/address.ts";
+import { isWindows } from "../runtime/detect.ts";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
+/** On Windows all the spellings of a name are one variable, which is kept in upper case here. */
+export function usualName(name: string): string {
+  return isWindows() ? name.toUpperCase() : name;
+}
+
 export function inBothCases(...names: string[]): string[] {
-  return names.flatMap((name) => [name, name.toUpperCase()]);
+  return [...new Set(names.flatMap((name) => [usualName(name), name.toUpperCase()]))];
+}
+
+/** A copy in which each of `names` has its usual spelling, since a plain object tells cases apart on Windows too. */
+export function withUsualNames(environment: Environment, names: readonly string[]): Record<string, string | undefined> {
+  const copy: Record<string, string | undefined> = {};
+  for (const name in environment) copy[names.includes(usualName(name)) ? usualName(name) : name] = environment[name];
+  return copy;
 }
 
 export const PROXIES: readonly string[] = inBothCases("http_proxy", "https_proxy", "all_proxy");
@@ -74,9 +87,10 @@ export interface Shown {
 }
 
 export function viewOf(environment: NodeJS.ProcessEnv, shown: Shown): NodeJS.ProcessEnv {
-  const isShown = (name: string | symbol): name is string => PROXY_VARIABLES.includes(name as string);
-  const read = (name: string): string | undefined => shown.all()[name] ?? shown.otherwise?.(name);
-  const write = (name: string, value: string | undefined): true => (shown.write(name, value), true);
+  const isShown = (name: string | symbol): name is string =>
+    typeof name === "string" && PROXY_VARIABLES.includes(usualName(name));
+  const read = (name: string): string | undefined => shown.all()[usualName(name)] ?? shown.otherwise?.(usualName(name));
+  const write = (name: string, value: string | undefined): true => (shown.write(usualName(name), value), true);
   return new Proxy(environment, {
     get: (_, name) => isShown(name) ? read(name) : Reflect.get(environment, name),
     has: (_, name) => isShown(name) ? read(name) !== undefined : name in environment,
@@ -86,6 +100,8 @@ export function viewOf(environment: NodeJS.ProcessEnv, shown: Shown): NodeJS.Pro
       isShown(name) ? write(name, String(member.value)) : Reflect.defineProperty(environment, name, member),
     ownKeys: () => [...Reflect.ownKeys(environment).filter((name) => !isShown(name)), ...Object.keys(shown.all())],
     getOwnPropertyDescriptor: (_, name) =>
-      Reflect.getOwnPropertyDescriptor(isShown(name) ? shown.all() : environment, name),
+      isShown(name)
+        ? Reflect.getOwnPropertyDescriptor(shown.all(), usualName(name))
+        : Reflect.getOwnPropertyDescriptor(environment, name),
   });
 }

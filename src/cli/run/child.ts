@@ -1,13 +1,15 @@
 /** Runs a command as if the user had typed it. */
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { constants } from "node:os";
 import process from "node:process";
 import type { LaunchPlan } from "../../intercept/command/launch_plan.ts";
+import { isWindows } from "../../runtime/detect.ts";
 import { errorCode } from "../../runtime/sockets.ts";
 import { messageOf, quote } from "../../text/errors.ts";
 import { complain } from "../output.ts";
 import { letGo, stdioWith } from "./descriptors.ts";
 import { passSignals } from "./signals.ts";
+import { type Start, windowsCommand } from "./windows_command.ts";
 
 /** As a shell has them. */
 export const CANNOT_RUN = 126;
@@ -19,34 +21,43 @@ export interface Ending {
   readonly signal?: NodeJS.Signals;
 }
 
-export function runChild(
-  { command: [program, ...args], environment }: LaunchPlan,
+function start({ command, environment }: LaunchPlan, descriptors: readonly number[]): ChildProcess {
+  const { command: [program, ...args], isVerbatim }: Start = isWindows() ? windowsCommand(command) : { command };
+  return spawn(program, args, {
+    stdio: stdioWith(descriptors),
+    env: environment,
+    windowsVerbatimArguments: isVerbatim,
+  });
+}
+
+function notStarted(program: string, error: unknown): Ending {
+  const isMissing = errorCode(error) === "ENOENT";
+  const reason = isMissing ? "there is no such program, so check its name and PATH" : messageOf(error);
+  complain(`Cannot run ${quote(program)}: ${reason}`);
+  return { code: isMissing ? NOT_FOUND : CANNOT_RUN };
+}
+
+export async function runChild(
+  plan: LaunchPlan,
   descriptors: readonly number[],
   onStart: (pid: number) => void,
 ): Promise<Ending> {
-  return new Promise((resolve) => {
-    const stopPassing = passSignals(() => child.pid);
-    const end = (ending: Ending): void => {
-      stopPassing();
-      resolve(ending);
-    };
-    const child = spawn(program, args, { stdio: stdioWith(descriptors), env: environment });
-    letGo(descriptors);
-    child.on(
-      "exit",
-      (code, signal) => end(signal ? { code: KILLED_BY + constants.signals[signal], signal } : { code: code! }),
-    );
-    child.on("error", (error) => {
-      const isMissing = errorCode(error) === "ENOENT";
-      complain(
-        `Cannot run ${quote(program)}: ${
-          isMissing ? "there is no such program, so check its name and PATH" : messageOf(error)
-        }`,
+  let child: ChildProcess | undefined;
+  const stopPassing = passSignals(() => child?.pid);
+  try {
+    return await new Promise((resolve, reject) => {
+      child = start(plan, descriptors).on("error", reject).on(
+        "exit",
+        (code, signal) => resolve(signal ? { code: KILLED_BY + constants.signals[signal], signal } : { code: code! }),
       );
-      end({ code: isMissing ? NOT_FOUND : CANNOT_RUN });
+      letGo(descriptors);
+      if (child.pid !== undefined) onStart(child.pid);
     });
-    if (child.pid !== undefined) onStart(child.pid);
-  });
+  } catch (error) {
+    return notStarted(plan.command[0], error);
+  } finally {
+    stopPassing();
+  }
 }
 
 /** A shell leaves a loop only if its child died of Ctrl-C, so this process ends as the command did. */

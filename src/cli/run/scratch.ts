@@ -1,11 +1,13 @@
 /** What a run leaves on disk, and its command: both go with this process, even when it is killed. */
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { mkdtempSync, rmSync, truncateSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, parse } from "node:path";
 import process from "node:process";
 import { createPreloadFile } from "../../intercept/command/preload_file.ts";
 import { attempt } from "../../intercept/patches.ts";
+import { isWindows } from "../../runtime/detect.ts";
+import { commandShell } from "./windows_command.ts";
 
 /** Leaves room for a name within the limit on the path of a Unix socket, which is about 100 bytes. */
 const LONGEST_PARENT = 60;
@@ -20,6 +22,28 @@ const KINDS = {
   preload: { create: createPreloadFile, clear: (path: string) => truncateSync(path), inShell: ': > "$0"' },
 };
 
+/** It reads the command's pid, and "done" at an orderly end. If its input closes before that, matchd has been killed. */
+function startJanitor(path: string, clear: string): ChildProcess {
+  const script = `read -r pid; read -r done || { [ -z "$pid" ] || kill "$pid"; ${clear}; }`;
+  return spawn("/bin/sh", ["-c", script, path], {
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+    env: { PATH: `${process.env.PATH}:/usr/bin:/bin` },
+  });
+}
+
+/** It empties the preload when its input says anything, or closes. The runtime itself takes the command along. */
+function startCmdJanitor(preload: string): ChildProcess {
+  return spawn(commandShell(), ["/d", "/v:off", "/s", "/c", '"set /p done= & type nul >"%MATCHD_PRELOAD%""'], {
+    cwd: parse(preload).root,
+    detached: true,
+    windowsHide: true,
+    windowsVerbatimArguments: true,
+    stdio: ["pipe", "ignore", "ignore"],
+    env: { ...process.env, MATCHD_PRELOAD: preload },
+  });
+}
+
 export class Scratch {
   readonly path: string;
   readonly #clear: (path: string) => void;
@@ -28,19 +52,12 @@ export class Scratch {
   constructor(kind: keyof typeof KINDS) {
     const { create, clear, inShell } = KINDS[kind];
     [this.path, this.#clear] = [create(), clear];
-    if (process.platform === "win32") return;
-    // It reads the command's pid, and "done" at an orderly end. If its input closes before that, matchd has been killed.
-    const script = `read -r pid; read -r done || { [ -z "$pid" ] || kill "$pid"; ${inShell}; }`;
-    const janitor = spawn("/bin/sh", ["-c", script, this.path], {
-      detached: true,
-      stdio: ["pipe", "ignore", "ignore"],
-      env: { PATH: `${process.env.PATH}:/usr/bin:/bin` },
-    });
-    this.#janitor = janitor.on("error", () => {}).stdin.on("error", () => {});
+    const janitor = isWindows() ? startCmdJanitor(this.path) : startJanitor(this.path, inShell);
+    this.#janitor = janitor.on("error", () => {}).stdin!.on("error", () => {});
   }
 
   watch(pid: number): void {
-    this.#janitor?.write(`${pid}\n`);
+    if (!isWindows()) this.#janitor?.write(`${pid}\n`);
   }
 
   /** Resolves once the janitor has been told, so that it never signals a pid that has been given to another. */

@@ -32,8 +32,8 @@ export function passSignals(pid: () => number | undefined): () => void {
   if (process.platform === "win32") {
     // The console tells the command, and anything else that is sent would end it on the spot.
     const ignore = (): void => {};
-    process.on("SIGINT", ignore);
-    return () => process.off("SIGINT", ignore);
+    process.on("SIGINT", ignore).on("SIGBREAK", ignore);
+    return () => process.off("SIGINT", ignore).off("SIGBREAK", ignore);
   }
   const asked: NodeJS.Signals[] = [];
   let [isOver, hasWitness] = [false, true];

@@ -2,7 +2,7 @@
 import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import type { Patches } from "../patches.ts";
-import { type Environment, PROXY_VARIABLES, withVariables } from "../proxy_variables.ts";
+import { type Environment, PROXY_VARIABLES, withUsualNames, withVariables } from "../proxy_variables.ts";
 import type { RunProxy } from "./run_proxy.ts";
 
 interface Options {
@@ -26,8 +26,7 @@ export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () =>
   /** Undefined for an environment that was not made from this process's own, and so would not have had them. */
   function completed(given: unknown): Environment | undefined {
     if (!isOptions(given) || (given as Environment).MATCHD_ADDRESS !== MATCHD_ADDRESS || hasEnded()) return undefined;
-    const all: Record<string, string | undefined> = {};
-    for (const name in given) all[name] = (given as Environment)[name];
+    const all = withUsualNames(given as Environment, PROXY_VARIABLES);
     const variables = proxy.forOthers(all);
     for (const name of PROXY_VARIABLES) delete all[name];
     return { ...all, ...variables };

@@ -5,7 +5,15 @@
  */
 import { RUNTIME } from "../../runtime/detect.ts";
 import type { Patches } from "../patches.ts";
-import { EXCEPTIONS, PROXIES, PROXY_VARIABLES, proxyVariablesIn, setVariable, viewOf } from "../proxy_variables.ts";
+import {
+  EXCEPTIONS,
+  PROXIES,
+  PROXY_VARIABLES,
+  proxyVariablesIn,
+  setVariable,
+  usualName,
+  viewOf,
+} from "../proxy_variables.ts";
 import { RUN_PROXIES, type RunProxy } from "./run_proxy.ts";
 
 const { process } = globalThis;
@@ -28,7 +36,7 @@ class Loan {
   read(name: string): string | undefined {
     const own = proxyVariablesIn(this.#env);
     const hasProxy = PROXIES.some((name) => own[name] && !this.#proxy.isAdded(name, own[name]));
-    if (hasProxy || (own.no_proxy ?? "*") !== "*") return undefined;
+    if (hasProxy || (own[usualName("no_proxy")] ?? "*") !== "*") return undefined;
     if (own.NO_PROXY !== this.#exceptionsAtStart && (own.NO_PROXY ?? "*") !== "*") return undefined;
     return EXCEPTIONS.includes(name) ? "*" : RUN_PROXIES.includes(name) ? this.#proxy.url : undefined;
   }
@@ -67,9 +75,10 @@ function lendOnNode(proxy: RunProxy, loan: Loan): void {
       set: (value) => current = value,
     });
   }
-  const lent = [...RUN_PROXIES, ...EXCEPTIONS].map((name): [string, PropertyDescriptor] => [name, {
+  const names = [...RUN_PROXIES, ...EXCEPTIONS].flatMap((name) => [name, name.toLowerCase()]);
+  const lent = names.map((name): [string, PropertyDescriptor] => [name, {
     get() {
-      const value = loan.read(name);
+      const value = loan.read(usualName(name));
       if (value === proxy.url) watch();
       return value;
     },

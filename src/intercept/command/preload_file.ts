@@ -17,6 +17,7 @@ import { homedir, tmpdir, uptime } from "node:os";
 import { dirname, isAbsolute, join, parse } from "node:path";
 import process from "node:process";
 import { now } from "../../runtime/clock.ts";
+import { isWindows } from "../../runtime/detect.ts";
 import { attempt } from "../patches.ts";
 
 const WRITABLE_BY_OTHERS = 0o022;
@@ -48,7 +49,8 @@ function madeIn(parent: string, name: string): string {
 const PLACES: readonly (() => string)[] = [
   () => process.geteuid?.() === 0 ? madeIn("/run", "matchd") : "",
   () => {
-    const { XDG_CACHE_HOME: given = "" } = process.env;
+    const { XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
+    const given = XDG_CACHE_HOME || (isWindows() && LOCALAPPDATA) || "";
     const cache = isAbsolute(given) ? given : join(homedir(), ".cache");
     // Under sudo, the home folder may be another's.
     if (!isSafe(realpathSync(dirname(cache)), false)) return "";

@@ -4,7 +4,7 @@ import { sep } from "node:path";
 import { RUN_PROXIES } from "../child/run_proxy.ts";
 import { portsMark, type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
 import { attempt } from "../patches.ts";
-import { type Environment, EVERY_IPV4, EXCEPTIONS } from "../proxy_variables.ts";
+import { type Environment, EVERY_IPV4, EXCEPTIONS, PROXY_VARIABLES, withUsualNames } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
 import { startCommandProxy } from "./command_proxy.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
@@ -20,6 +20,8 @@ export interface SharedNetwork {
   warn(message: string): void;
 }
 
+const OPTIONS = ["NODE_OPTIONS", "BUN_OPTIONS", "JAVA_TOOL_OPTIONS"];
+
 /** Java ignores the proxy variables. Its default exceptions are `localhost` and the loopback addresses. */
 function javaOptions(port: number, changesLocalhost: boolean, { JAVA_TOOL_OPTIONS = "" }: Environment): string {
   // Those of a run around this one give way, and a proxy of the user's own does not.
@@ -34,7 +36,8 @@ function javaOptions(port: number, changesLocalhost: boolean, { JAVA_TOOL_OPTION
 }
 
 export function inSharedNetwork(command: readonly string[], options: SharedNetwork): LaunchPlan {
-  const { target, environment, preload, isOurs, warn } = options;
+  const { target, preload, isOurs, warn } = options;
+  const environment = withUsualNames(options.environment, [...PROXY_VARIABLES, ...OPTIONS]);
   const outer = new OuterProxies(environment, warn);
   const proxy = startCommandProxy(target, outer, isOurs);
   const changesLocalhost = target.changesLocalhost();
