@@ -3,6 +3,7 @@ import { isBytes } from "../../dns/bytes.ts";
 import { MAX_MESSAGE_SIZE } from "../../dns/protocol.ts";
 import { DEFAULT_HTTPS_PATH, type Endpoint, isEncrypted, printEndpoint } from "../../model/endpoint.ts";
 import { listenTls } from "../../runtime/adapters/node_tcp.ts";
+import { isWindows } from "../../runtime/detect.ts";
 import { listenHttp } from "../../runtime/http.ts";
 import { type Accept, errorCode, type Listener, type Sockets, type UdpSocket } from "../../runtime/sockets.ts";
 import type { Credentials } from "../../runtime/streams.ts";
@@ -13,8 +14,13 @@ import type { Warn } from "../throttle.ts";
 import { Connections } from "./connections.ts";
 import { dnsOverHttps, messageTooLarge } from "./https.ts";
 
-/** A port that is free for UDP may be taken for TCP, and then another is tried. */
-const FREE_PORT_TRIES = 50;
+/**
+ * A port that is free for UDP may be taken for TCP, and then another is tried. Windows hands ports out in order, and
+ * reserves them in blocks of 100, often several in a row.
+ */
+const FREE_PORT_TRIES = 2000;
+/** Windows says EACCES of a port that Hyper-V, WSL or Docker has reserved. */
+const NOT_FREE = ["EADDRINUSE", "EACCES"];
 /** Deno's `node:net` says EINVAL where the others say EADDRNOTAVAIL. */
 const NO_SUCH_ADDRESS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "EPROTONOSUPPORT", "EINVAL"];
 
@@ -23,7 +29,9 @@ export function bindError(address: string, error: unknown): ServerError {
   let reason = messageOf(error);
   if (code === "EADDRINUSE") reason = "the port is taken, so stop the program that holds it or choose another port";
   if (code === "EACCES" || code === "EPERM") {
-    reason = "the port needs privileges, so choose one above 1023 such as 15353, or run as root";
+    reason = isWindows()
+      ? 'Windows has reserved the port, so choose one that "netsh interface ipv4 show excludedportrange tcp" does not list'
+      : "the port needs privileges, so choose one above 1023 such as 15353, or run as root";
   }
   if (NO_SUCH_ADDRESS.includes(code)) {
     reason = "this machine does not have that address, so use one that it has, such as 127.0.0.1";
@@ -99,7 +107,7 @@ export class Listeners {
           : await this.#add(wanted, credentials);
         if (shares) freePort = port;
       } catch (error) {
-        if (shares && mayRetry && errorCode(error) === "EADDRINUSE") return false;
+        if (shares && mayRetry && NOT_FREE.includes(errorCode(error) ?? "")) return false;
         if (!endpoint.optional || !NO_SUCH_ADDRESS.includes(errorCode(error) ?? "")) {
           throw bindError(printEndpoint(endpoint), error);
         }
