@@ -1,6 +1,8 @@
 import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { assert, folder, output, ROOT, run, until } from "../tests/support/harness.ts";
+import { assert, folder, output, ROOT, run, until, useRealHome } from "../tests/support/harness.ts";
+
+useRealHome();
 
 /** A git repository of the working tree as it would be committed, with nothing installed or built. */
 export async function freshClone(defer) {

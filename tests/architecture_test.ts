@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { dirname, join } from "node:path/posix";
 import { assert, output, ROOT, test } from "./support/harness.ts";
+import { ESBUILD } from "./support/runtimes.ts";
 
 /** Each may import only from those before it. `serve.ts` and `worker.ts` join the server to the HTTP API. */
 const ORDER = [
@@ -33,7 +34,7 @@ const PURE_PACKAGES = ["js-yaml", "oniguruma-parser/parser", "re2js"];
 
 const SOURCES = new Map(
   readdirSync(join(ROOT, "src"), { recursive: true }).filter((path) => path.endsWith(".ts"))
-    .map((path) => [path, readFileSync(join(ROOT, "src", path), "utf8")]),
+    .map((path) => [path.replaceAll("\\", "/"), readFileSync(join(ROOT, "src", path), "utf8")]),
 );
 
 const withoutComments = (text) => text.replace(/^\s*\/\*\*[^]*?\*\/|^\s*\/\/.*/gm, "");
@@ -42,9 +43,7 @@ const importsOf = (text) =>
     [, name],
   ) => name);
 const targetsOf = (path, text) =>
-  importsOf(text).filter((name) => name[0] === "." && name.endsWith(".ts")).map((name) =>
-    relative(".", join(dirname(path), name))
-  );
+  importsOf(text).filter((name) => name[0] === "." && name.endsWith(".ts")).map((name) => join(dirname(path), name));
 const layerOf = (path) => ORDER.indexOf(path.split("/")[0]);
 
 function faultsIn(sources) {
@@ -107,7 +106,7 @@ test("the library takes its time from the clock that fake timers do not reach", 
 });
 
 test("mod.ts bundles for a browser, since all that it reaches takes the node: modules from builtin()", async () => {
-  const command = ["node_modules/.bin/esbuild", "mod.ts", "--bundle", "--platform=browser", "--format=esm"];
+  const command = [...ESBUILD, "mod.ts", "--bundle", "--platform=browser", "--format=esm"];
   assert.match(await output(command), /^var Registry = /m);
 });
 

@@ -1,59 +1,46 @@
 import { X509Certificate } from "node:crypto";
-import { chmodSync, readFileSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { loadRegistry } from "../mod.ts";
-import { assert, folder, output, ROOT, run, test } from "./support/harness.ts";
-import { built, inOwnNetwork } from "./support/runtimes.ts";
+import { assert, folder, output, ROOT, test } from "./support/harness.ts";
+import { LIKE_MACOS_NEEDS, runLikeMacOs } from "./support/like_macos.ts";
+import { built } from "./support/runtimes.ts";
 import { dataOf, server } from "./support/wire.ts";
 
-test("the example suite passes under bun test", async () => {
-  const { code, stderr } = await run(["bun", "test", "./examples/suites/bun.test.ts"]);
-  assert.deepEqual([code, / 2 pass\n/.test(stderr)], [0, true], stderr);
-});
+const NODE = ["node", "--test", "--test-reporter=tap"];
+const DENO = ["deno", "test", "--allow-net", "--allow-env", "--allow-read", "--allow-sys=networkInterfaces"];
+const INTERCEPTING = readdirSync(join(ROOT, "examples/intercept")).map((name) => `./examples/intercept/${name}`);
+
+function passes(name, command, summary) {
+  test(name, async (defer) => {
+    const { code, stdout, stderr } = await runLikeMacOs(defer, command);
+    assert.deepEqual([code, summary.test(stdout + stderr)], [0, true], stdout + stderr);
+  }, LIKE_MACOS_NEEDS);
+}
+
+passes("the example suite passes under bun test", ["bun", "test", "./examples/suites/bun.test.ts"], / 2 pass\n/);
 
 for (const flags of [[], ["--no-config", "--node-modules-dir=manual", "--no-check"]]) {
-  test(`the example suite passes under deno test with sanitizers, ${flags.length ? "without" : "with"} --unstable-net`, async () => {
-    assert.match(
-      await output([
-        "deno",
-        "test",
-        "--allow-net",
-        "--allow-env",
-        "--allow-read",
-        "--allow-sys=networkInterfaces",
-        ...flags,
-        "examples/suites/deno.test.ts",
-      ]),
-      /3 passed/,
-    );
-  });
+  passes(
+    `the example suite passes under deno test with sanitizers, ${flags.length ? "without" : "with"} --unstable-net`,
+    [...DENO, ...flags, "examples/suites/deno.test.ts"],
+    /\b3 passed/,
+  );
 }
 
-test("the example suite and the ACME example pass under node --test", async () => {
-  assert.match(
-    await output([
-      "node",
-      "--test",
-      "--test-reporter=tap",
-      "examples/suites/node.test.mjs",
-      "examples/acme/dns01.test.mjs",
-    ]),
-    /# pass 5\n/,
-  );
-});
+passes(
+  "the example suite and the ACME example pass under node --test",
+  [...NODE, "examples/suites/node.test.mjs", "examples/acme/dns01.test.mjs"],
+  /# pass 5\n/,
+);
 
 for (
-  const [runner, passed] of [["node --test --test-reporter=tap", /# pass 3\n/], ["bun test", / 3 pass\n/], [
-    "deno test -A --no-check",
-    /\b3 passed/,
-  ]]
-) {
-  test(`the examples of interception pass under ${runner.split(" ", 2).join(" ")}`, async (defer) => {
-    const line = `${runner} ./examples/intercept/*.test.mjs`;
-    const { code, stdout, stderr } = await run(inOwnNetwork(folder(defer, { "resolv.conf": "" }), ["sh", "-c", line]));
-    assert.deepEqual([code, passed.test(stdout + stderr)], [0, true], stdout + stderr);
-  }, ["unshare", "ip"]);
-}
+  const [runner, summary] of [
+    [NODE, /# pass 3\n/],
+    [["bun", "test"], / 3 pass\n/],
+    [["deno", "test", "-A", "--no-check"], /\b3 passed/],
+  ]
+) passes(`the examples of interception pass under ${runner[0]} ${runner[1]}`, [...runner, ...INTERCEPTING], summary);
 
 /** Runs a line in an example's folder, with `matchd` on the PATH and a new folder as HOME. */
 async function inExample(defer, example, line) {

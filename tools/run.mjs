@@ -4,9 +4,11 @@ import { delimiter } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
-const bin = fileURLToPath(new URL("node_modules/.bin", import.meta.url));
+// On Windows, .bin holds only .cmd files, which nothing but a shell can start.
+const folders = (process.platform === "win32" ? ["deno", "bun/bin"] : [".bin"])
+  .map((name) => fileURLToPath(new URL(`node_modules/${name}`, import.meta.url)));
 const [program, ...args] = process.argv.slice(2);
-const env = { ...process.env, PATH: `${bin}${delimiter}${process.env.PATH}`, DENO_NO_UPDATE_CHECK: "1" };
-const { status, error } = spawnSync(program, args, { stdio: "inherit", env, shell: process.platform === "win32" });
+Object.assign(process.env, { PATH: [...folders, process.env.PATH].join(delimiter), DENO_NO_UPDATE_CHECK: "1" });
+const { status, error } = spawnSync(program, args, { stdio: "inherit" });
 if (error) console.error(`Cannot run ${program}: install it with "npm run tools"`);
 process.exit(status ?? 1);

@@ -1,5 +1,5 @@
 // node --test examples/intercept/second_mx.test.mjs, or the same with bun test or deno test -A
-// Mail is delivered with nodemailer to a domain whose first mail host is down.
+// Mail is delivered with nodemailer to a domain whose first mail host cannot be found.
 import assert from "node:assert/strict";
 import { resolveMx } from "node:dns/promises";
 import { once } from "node:events";
@@ -35,13 +35,14 @@ test("mail falls back to the second MX", async (t) => {
     intercept: true,
     records: {
       "shop.test": { mx: ["mx2.shop.test:20", "mx1.shop.test:10"] },
-      "mx1.shop.test": { a: "127.0.0.2" },
+      "mx1.shop.test": { a: "127.0.0.1" },
       "mx2.shop.test": { a: "127.0.0.1" },
     },
   });
   t.after(() => dns.close().then(() => smtp.close()));
+  await dns.use({ match: "mx1.shop.test", fail: "ServFail" });
 
   const mail = { from: "me@home.test", to: "orders@shop.test", text: "One teapot, please." };
   assert.equal(await deliver(mail, smtp.address().port), "mx2.shop.test");
-  assert.equal((await dns.history({ type: "A" }))[0].name, "mx1.shop.test");
+  assert.equal((await dns.history()).find(({ type }) => type !== "MX").name, "mx1.shop.test");
 });

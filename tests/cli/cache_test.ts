@@ -66,7 +66,7 @@ test("status still answers when a server with a cache hangs", async (defer) => {
   const { code, stdout } = await matchd("status").finally(() => signalIfThere(pid, "SIGCONT"));
   assert.equal(code, 1);
   assert.match(stdout, /cache +on, but the server did not give its counts/);
-});
+}, ["POSIX"]);
 
 test("explain says that an owned name's other addresses are not forwarded", async (defer) => {
   const rule = "- { match: a.example, respond: 127.0.0.1 }\n";

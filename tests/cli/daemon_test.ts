@@ -9,8 +9,18 @@ import {
   symlinkSync,
   writeFileSync,
 } from "node:fs";
-import { identityOf } from "../../src/cli/daemon/identity.ts";
-import { assert, launch, output, signalIfThere, sleep, test, until } from "../support/harness.ts";
+import {
+  assert,
+  IS_WINDOWS,
+  isRunning,
+  launch,
+  output,
+  signalIfThere,
+  sleep,
+  test,
+  until,
+} from "../support/harness.ts";
+import { fakeUpstream } from "../support/peers.ts";
 import { cliOn, portOf, RUNTIMES } from "../support/runtimes.ts";
 import { dataOf, decode, question, udp, udpSocket } from "../support/wire.ts";
 
@@ -58,11 +68,7 @@ for (const runtime of RUNTIMES) {
       (await matchd("logs")).stdout,
       /udp app.test A NOERROR [\d.]+ms rule 1 \(.*registry.yml:2\)[^]*reload failed[^]*Stopped\n$/,
     );
-    assert.deepEqual([identityOf(first.pid), identityOf(second.pid), (await matchd("status")).code], [
-      undefined,
-      undefined,
-      3,
-    ]);
+    assert.deepEqual([isRunning(first.pid), isRunning(second.pid), (await matchd("status")).code], [false, false, 3]);
     assert.deepEqual(readdirSync(path(".matchd")).sort(), ["config.yml", "matchd.log", "registry.yml"]);
   });
 
@@ -80,6 +86,19 @@ for (const runtime of RUNTIMES) {
     }
   });
 
+  test(`${runtime.name}: stop lets the daemon save the end of its recording`, async (defer) => {
+    const { matchd, path } = cliOn(defer, runtime);
+    const { address: upstream } = await fakeUpstream(defer);
+    const flags = ["--listen", "127.0.0.1:0", "--resolver", upstream, "--record-file", "out/saved.yml"];
+    mkdirSync(path("out"));
+    const port = Number(/-p (\d+)/.exec((await matchd("start", ...flags)).stdout)[1]);
+    // The save in the background fails, so the answer is still unsaved when the stop comes.
+    writeFileSync(path("out/saved.yml"), "rules: [");
+    await udp(port, question("last.example"));
+    assert.equal((await matchd("stop")).code, 0);
+    assert.match(readFileSync(path("out/saved.yml.unsaved"), "utf8"), /last.example/);
+  });
+
   test(`${runtime.name}: start says why it could not, and leaves no pid file`, async (defer) => {
     const { matchd, path } = cliOn(defer, runtime, { "bad.yml": rules("x") });
     const { port } = await udpSocket(defer);
@@ -87,7 +106,7 @@ for (const runtime of RUNTIMES) {
       const [args, reason] of [[
         ["--listen", `127.0.0.1:${port}`, "--resolver", "none"],
         /^Cannot listen on udp:.*the port is taken[^\n]*\n$/,
-      ], [["--registry", "bad.yml", ...QUIET], /^bad.yml:3:14: /]]
+      ], [["--registry", "bad.yml", ...QUIET], IS_WINDOWS ? /^\w:.*bad.yml:3:14: / : /^bad.yml:3:14: /]]
     ) {
       const { code, stderr } = await matchd("start", ...args);
       assert.deepEqual([code, readdirSync(path(".matchd"))], [1, ["matchd.log"]]);
@@ -132,12 +151,12 @@ for (const runtime of RUNTIMES) {
     asking = false;
     await asker;
     assert.deepEqual([...new Set(seen)], [1, 2, 3, 4, 5, 6, 7].map((last) => `10.0.0.${last}`));
-  });
+  }, ["POSIX"]);
 }
 
 test("a pid that now belongs to another program is never signalled", async (defer) => {
   const { matchd, path } = cliOn(defer);
-  const bystander = launch(["sleep", "300"]);
+  const bystander = launch(["node", "-e", "setInterval(() => {}, 1000)"]);
   defer(() => bystander.stop());
   await matchd("start", ...QUIET);
   const state = JSON.parse(readFileSync(path(".matchd/matchd.json"), "utf8"));
@@ -158,7 +177,7 @@ test("a pid that now belongs to another program is never signalled", async (defe
       assert.equal(existsSync(path(".matchd/matchd.pid")), false);
     }
   }
-  assert.notEqual(identityOf(bystander.child.pid), undefined);
+  assert.ok(isRunning(bystander.child.pid));
 });
 
 test("a daemon that hangs is still stopped, even when its config has been broken since", async (defer) => {
@@ -167,10 +186,10 @@ test("a daemon that hangs is still stopped, even when its config has been broken
   const { pid } = await status(matchd);
   appendFileSync(path(".matchd/config.yml"), "lissen: x\n");
   signalIfThere(pid, "SIGSTOP");
-  assert.deepEqual([(await matchd("stop")).code, identityOf(pid), readdirSync(path(".matchd/run"))], [0, undefined, [
+  assert.deepEqual([(await matchd("stop")).code, isRunning(pid), readdirSync(path(".matchd/run"))], [0, false, [
     "matchd.log",
   ]]);
-});
+}, ["POSIX"]);
 
 test("the log is rotated, and logs -f follows it across that", async (defer) => {
   const { matchd, attach, path } = cliOn(defer);

@@ -135,7 +135,7 @@ test("adds from every runtime at once all land, through a symbolic link and past
     0o666,
     ["real.yml"],
   ]);
-});
+}, ["POSIX"]);
 
 test("without a server the commands work on the files, and what they refuse leaves the file as it was", async (defer) => {
   const { ok, matchd, path } = desk(defer, undefined, {
@@ -202,7 +202,7 @@ test("a project's new file holds only its own names, and is one file by any path
   await matchd("remove", "a.test", "--registry", "absent/x.yml");
   assert.equal(existsSync(path("absent")), false);
   assert.match((await matchd("link", "new.json/x")).stderr, /^\S.*new.json\/x: [A-Z][a-z]/);
-});
+}, ["POSIX"]);
 
 test("add and remove tell of what hides a rule, what is doubtful in it, and all that goes", async (defer) => {
   const { ok, matchd } = desk(defer, undefined, {
@@ -226,7 +226,7 @@ for (const runtime of RUNTIMES) {
     chownSync(path("r.yml"), uid, gid);
     await ok("add", "a.test", "10.0.0.1", "--registry", "r.yml");
     assert.deepEqual([statSync(path("r.yml")).uid, statSync(path("r.yml")).gid], [uid, gid]);
-  });
+  }, ["POSIX"]);
 }
 
 test("a registry that its user may not write is left alone", async (defer) => {
@@ -325,7 +325,7 @@ test("queries are noted only while someone watches, and watch ends when its read
   const head = launch(["sh", "-c", '"$@" | head -1', "sh", ...command(["watch"])], { env: { HOME: home } });
   await until(async () => await ask("a.test") && head.code !== undefined);
   assert.match(head.stdout + head.stderr, /^.*a.test.*\nWatching[^\n]*\n$/);
-});
+}, ["POSIX"]);
 
 test("a registry that appears is picked up, and after config setup every name under test still answers", async (defer) => {
   const { ok, ask, call, path } = desk(defer);
@@ -359,7 +359,7 @@ test("a registry beside the config that is not the one that loads gets a warning
   rmSync(path(".matchd/rules.yml"));
   symlinkSync(path("dns/rules.yml"), path(".matchd/rules.yml"));
   assert.doesNotMatch(await ok("check", "-c", "dns/config.yml"), /warning/);
-});
+}, ["POSIX"]);
 
 test("open gives the browser an address that works once, and --admin can write no file", async (defer) => {
   const { ok, command, home, path } = desk(defer, undefined, { browser: '#!/bin/sh\necho "$1" > "$HOME/opened"\n' });
@@ -386,4 +386,4 @@ test("open gives the browser an address that works once, and --admin can write n
     [(await visit(`${admin}/registry`, post))[0], (await visit(new URL("/registry", stdout), post))[0]],
     [404, 401],
   );
-});
+}, ["POSIX"]);

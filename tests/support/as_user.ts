@@ -5,8 +5,8 @@ import { assert, folder, output, ROOT, run } from "./harness.ts";
 
 export const AS_USER_NEEDS = ["unshare", "setpriv", "ip", "python3", "curl"];
 const NOBODY = 65534;
-export const IS_ROOT = process.getuid() === 0;
-export const UID = IS_ROOT ? NOBODY : process.getuid();
+export const IS_ROOT = process.getuid?.() === 0;
+export const UID = IS_ROOT ? NOBODY : process.getuid?.();
 
 const RUNNERS = { Node: "node", Bun: "bun", Deno: "deno run -A --no-config" };
 

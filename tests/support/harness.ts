@@ -1,25 +1,39 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { homedir, tmpdir } from "node:os";
 import { dirname, join, resolve as resolvePath } from "node:path";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { windowsSpawn } from "./windows_spawn.ts";
 
 export { assert, sleep };
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const SEED = { seed: 20261221 };
 
-const PATH = `${process.env.PATH}:/usr/sbin`;
-const has = (tool) => PATH.split(":").some((folder) => existsSync(resolvePath(folder, tool)));
+export const IS_LINUX = process.platform === "linux";
+export const IS_WINDOWS = process.platform === "win32";
 
-/** `body` gets `defer`, whose clean-ups run in reverse. A test that needs a missing tool is skipped, but fails in CI. */
+/** POSIX stands for `sh` and its usual commands, signals, modes, Unix sockets and symbolic links. */
+const SYSTEMS = { Linux: IS_LINUX, POSIX: !IS_WINDOWS, Windows: IS_WINDOWS };
+const PATH = IS_WINDOWS ? process.env.PATH : `${process.env.PATH}:/usr/sbin`;
+/** The tests know each tool as Debian has it. Other systems have other programs under the same names. */
+const has = (need) =>
+  SYSTEMS[need] ?? (IS_LINUX && PATH.split(":").some((folder) => existsSync(resolvePath(folder, need))));
+
+/**
+ * `body` gets `defer`, whose clean-ups run in reverse. `needs` names tools and `SYSTEMS`. A test that lacks one is
+ * skipped, but in CI on Linux a missing tool fails it.
+ */
 export function test(name, body, needs = []) {
-  const missing = needs.filter((tool) => !has(tool));
+  const missing = needs.filter((need) => !has(need));
+  const mustRun = IS_LINUX && process.env.CI && !missing.some((need) => need in SYSTEMS);
   Deno.test({
-    name: missing.length > 0 ? `${name} (needs ${missing.join(", ")})` : name,
-    ignore: missing.length > 0 && !process.env.CI,
+    name: missing.length > 0
+      ? `${name} (needs ${IS_LINUX || missing.every((need) => need in SYSTEMS) ? missing.join(", ") : "Linux"})`
+      : name,
+    ignore: missing.length > 0 && !mustRun,
     async fn() {
       assert.deepEqual(missing, [], "these tools are not installed");
       const cleanups = [];
@@ -33,8 +47,10 @@ export function test(name, body, needs = []) {
 }
 
 export function folder(defer, files = {}, prefix = "matchd-") {
-  const path = mkdtempSync(join(tmpdir(), prefix));
-  defer(() => rmSync(path, { recursive: true, force: true }));
+  // As a program that runs in it sees it. On macOS the temporary folder is behind a link, and on Windows it may be in 8.3 form.
+  const path = realpathSync.native(mkdtempSync(join(tmpdir(), prefix)));
+  // Windows keeps a folder until the processes in it are quite gone.
+  defer(() => rmSync(path, { recursive: true, force: true, maxRetries: 10 }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(path, name)), { recursive: true });
     writeFileSync(join(path, name), content);
@@ -51,8 +67,39 @@ export async function until(check, what = String(check)) {
   assert.fail(`gave up waiting for ${typeof what === "function" ? what() : what}`);
 }
 
-// A test's own HOME must not cost Deno its cache.
-const DENO_DIR = process.env.DENO_DIR ?? join(process.env.HOME, ".cache/deno");
+/** For a program whose test gives it none. */
+const SPARE_HOME = join(ROOT, "build", "home");
+mkdirSync(SPARE_HOME, { recursive: true });
+
+/** On Windows `Path` and `PATH` are one variable, so they must not both be passed on. */
+const INHERITED = Object.fromEntries(
+  Object.entries(process.env).map(([name, value]) => [IS_WINDOWS ? name.toUpperCase() : name, value])
+    .filter(([name]) => !/^XDG_\w+_HOME$/.test(name)),
+);
+
+let usualHome = SPARE_HOME;
+
+/** For tests that install packages, which takes the developer's own settings and caches. */
+export function useRealHome() {
+  usualHome = homedir();
+}
+
+function environmentWith({ HOME = usualHome, ...own }) {
+  // A test's own HOME must not cost Deno its cache.
+  const DENO_DIR = process.env.DENO_DIR ?? join(usualHome, ".cache", "deno");
+  const home = IS_WINDOWS ? { USERPROFILE: HOME, LOCALAPPDATA: join(HOME, "AppData", "Local") } : { HOME };
+  return { ...INHERITED, PATH, DENO_DIR, NO_COLOR: "1", ...home, ...own };
+}
+
+/** Whether a process is there, and has not ended. */
+export function isRunning(pid) {
+  try {
+    process.kill(pid, 0);
+    return !IS_LINUX || readFileSync(`/proc/${pid}/cmdline`).length > 0;
+  } catch {
+    return false;
+  }
+}
 
 export function signalIfThere(pid, signal) {
   try {
@@ -62,14 +109,14 @@ export function signalIfThere(pid, signal) {
   }
 }
 
+/** Under Wine, Bun says this of every package.json that it reads, whatever it runs. */
+const WINE_NOISE = IS_WINDOWS ? /^Internal error: directory mismatch .*\n/gm : "";
+
 export function launch([program, ...args], { env = {}, cwd = ROOT, input = "" } = {}) {
-  const child = spawn(program, args.map(String), {
-    cwd,
-    env: { ...process.env, PATH, DENO_DIR, NO_COLOR: "1", ...env },
-  });
+  const child = (IS_WINDOWS ? windowsSpawn : spawn)(program, args.map(String), { cwd, env: environmentWith(env) });
   const handle = { child, stdout: "", stderr: "", code: undefined };
   child.stdout.setEncoding("utf8").on("data", (text) => handle.stdout += text);
-  child.stderr.setEncoding("utf8").on("data", (text) => handle.stderr += text);
+  child.stderr.setEncoding("utf8").on("data", (text) => handle.stderr = (handle.stderr + text).replace(WINE_NOISE, ""));
   child.stdin.on("error", () => {}).end(input);
   handle.done = new Promise((resolve, reject) => {
     child.on("error", reject).on(

@@ -1,7 +1,10 @@
 import { join } from "node:path";
-import { folder, launch, output, ROOT, run } from "./harness.ts";
+import { pathToFileURL } from "node:url";
+import { folder, IS_WINDOWS, launch, output, ROOT, run } from "./harness.ts";
 
 const DENO = ["deno", "run", "-A", "--no-check"];
+
+export const ESBUILD = IS_WINDOWS ? ["node", "node_modules/esbuild/bin/esbuild"] : ["node_modules/.bin/esbuild"];
 
 const BUILT = { mod: "mod.js", cli: "cli.js", "src/testing/mod": "testing.js", "src/client/mod": "dns.js" };
 export const built = (path) => join(ROOT, "dist", BUILT[path]);
@@ -28,25 +31,21 @@ export const ADAPTERS = [
   },
 ];
 
+/** What a script gives to `import()`, which takes no path of Windows. */
+export const specifier = (path) => pathToFileURL(path).href;
+
 /** A script's command, where `process.env.CORE` and `TESTING` name the runtime's own modules. */
 export function script(runtime, name, ...args) {
-  const env = { CORE: runtime.file("mod"), TESTING: runtime.file("src/testing/mod") };
+  const env = { CORE: specifier(runtime.file("mod")), TESTING: specifier(runtime.file("src/testing/mod")) };
   return [[...runtime.command, join(ROOT, "tests/support/scripts", name), ...args], { env }];
 }
 
 /** A module that the package does not export. Node cannot run the source, so it gets a bundle. */
 export async function importable(defer, runtime, path) {
-  if (runtime.name !== "Node") return runtime.file(path);
+  if (runtime.name !== "Node") return specifier(runtime.file(path));
   const file = join(folder(defer), "module.cjs");
-  await output([
-    "node_modules/.bin/esbuild",
-    `${path}.ts`,
-    "--bundle",
-    "--platform=node",
-    "--target=node20",
-    `--outfile=${file}`,
-  ]);
-  return file;
+  await output([...ESBUILD, `${path}.ts`, "--bundle", "--platform=node", "--target=node20", `--outfile=${file}`]);
+  return specifier(file);
 }
 
 /** A command for a network that has only loopback, where the files in the folder `etc` stand in for those of /etc. */
