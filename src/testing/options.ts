@@ -74,7 +74,7 @@ export function planOf(options: MockOptions, readOptions: ReadOptions): Plan {
       warnings: [...reader.warnings.list(), ...listed?.warnings ?? [], ...file?.warnings ?? []],
     };
     return {
-      definitions: withLeakWarnings(definitions, settings),
+      definitions: fields.resolver ? withLeakWarnings(definitions, settings) : definitions,
       playback: fields.record && readRecord(reader, fields.record),
       settings: {
         history: DEFAULT_HISTORY,

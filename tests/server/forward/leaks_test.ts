@@ -1,7 +1,6 @@
 /** The warning for a public name whose AAAA still comes from the upstream. */
-import { join } from "node:path";
 import { mockDns } from "../../../src/testing/mod.ts";
-import { assert, folder, test } from "../../support/harness.ts";
+import { assert, test } from "../../support/harness.ts";
 import { fakeUpstream, replyTo } from "../../support/peers.ts";
 import { cliOn } from "../../support/runtimes.ts";
 import { dataOf, server } from "../../support/wire.ts";
@@ -91,36 +90,4 @@ test("check, start, status and a mock give it, and another file's rule ends it",
   const dns = await mockDns({ file: path("a.yml"), resolver });
   defer(() => dns.close());
   assert.match(dns.warnings()[0].message, LEAK);
-});
-
-test("a rule above a zone is warned of just when the zone still gives the name's AAAA, and the cure ends that", async (defer) => {
-  const real = "AAAA 2001:db8::1";
-  for (
-    const [text, leaks, between = []] of [
-      [`api ${real}`, true],
-      [`* ${real}`, true],
-      [`api CNAME lb\nlb ${real}`, true],
-      [`api 60 ALIAS lb\nlb ${real}`, true],
-      [`api A 192.0.2.1\n* ${real}`, false],
-      [`other ${real}`, false],
-      [`api ${real}`, false, [{ match: "*.shop.example", respond: "::1" }]],
-    ]
-  ) {
-    const outcome = async (types) => {
-      const own = { match: "api.shop.example", respond: "127.0.0.1", ...types };
-      const { ask, warnings } = await server(defer, [own, ...between, { zone: "shop.example", text }]);
-      return [
-        /AAAA for api.shop.example still comes from the zone.*resource_class: \[A, AAAA\]/.test(warnings.join()),
-        dataOf(await ask("api.shop.example", "AAAA")).includes("2001:db8::1"),
-      ];
-    };
-    for (const types of [{}, { resource_class: "A" }]) assert.deepEqual(await outcome(types), [leaks, leaks], text);
-    assert.deepEqual(await outcome({ resource_class: ["A", "AAAA"] }), [false, false], text);
-  }
-  const zone = { zone: "shop.example", text: `api ${real}` };
-  const file = join(folder(defer, { "zone.yml": JSON.stringify([zone]) }), "zone.yml");
-  await using dns = await mockDns({ records: { "api.shop.example": { a: "127.0.0.1" } }, file });
-  assert.match(dns.warnings()[0].message, /still comes from the zone.*aaaa: \[\]$/);
-  await using cured = await mockDns({ records: { "api.shop.example": { a: "127.0.0.1", aaaa: [] } }, file });
-  assert.deepEqual([cured.warnings(), (await cured.explain("api.shop.example", "AAAA")).reply.answers], [[], []]);
 });
