@@ -31,8 +31,9 @@ export async function healthOf(dotDir: string, state: State): Promise<Health> {
   try {
     for (const deadline = Date.now() + LONGEST_SILENCE; !await settlesWithin(LOOK_AGAIN, ping.ended);) {
       const excuse = excuseOf(runningServer(dotDir));
-      if (excuse) return excuse;
-      if (Date.now() > deadline) return "silent";
+      // A load that has only just begun is mostly that of the API itself, which the first command sets off.
+      if (excuse && excuse !== "loading") return excuse;
+      if (Date.now() > deadline) return excuse ?? "silent";
     }
     return await ping.ended ? "unreachable" : "answering";
   } finally {
