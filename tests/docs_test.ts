@@ -1,5 +1,5 @@
 /** Runs the examples in the README and the docs. A block that starts with a file's name in a comment is that file. */
-import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Registry } from "../mod.ts";
 import { Source } from "../src/text/problems.ts";
@@ -39,7 +39,7 @@ test("every TypeScript example type-checks and runs", async (defer) => {
   // Inside the project, so that the package's name resolves.
   const path = join(ROOT, "build/docs");
   mkdirSync(path, { recursive: true });
-  defer(() => output(["rm", "-r", path]));
+  defer(() => rmSync(path, { recursive: true }));
   const examples = PAGES.flatMap((page) => blocks(page, ["ts"]));
   examples.forEach((text, i) => writeFileSync(join(path, `${i}.ts`), text));
   writeFileSync(
@@ -80,7 +80,7 @@ test("the narrowest Deno permissions in the docs are enough", async (defer) => {
   defer(() => server.stop());
   assert.deepEqual(dataOf(decode(await udp(await portOf(server), question("a.test")))), ["10.0.0.1"]);
   assert.equal((await server.stop()).code, 0);
-});
+}, ["POSIX"]);
 
 test("every link leads somewhere, and the table of record types has each type's fields", () => {
   for (const page of PAGES) {

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { identityOf, isSuspended } from "../../src/cli/daemon/identity.ts";
 import { VERSION } from "../../src/cli/version.ts";
-import { assert, output, signalIfThere, sleep, test, until } from "../support/harness.ts";
+import { assert, IS_WINDOWS, isRunning, output, signalIfThere, sleep, test, until } from "../support/harness.ts";
 import { cliOn, portOf, RUNTIMES } from "../support/runtimes.ts";
 
 const QUIET = ["--listen", "127.0.0.1:0", "--resolver", "none"];
@@ -18,7 +18,7 @@ async function started(defer, runtime = undefined) {
   const cli = cliOn(defer, runtime, FILES);
   const pid = Number(/with pid (\d+)/.exec((await cli.matchd("start", ...QUIET)).stdout)[1]);
   const identity = identityOf(pid);
-  defer(() => identityOf(pid) === identity && signalIfThere(pid, "SIGKILL"));
+  defer(() => identity !== undefined && identityOf(pid) === identity && signalIfThere(pid, "SIGKILL"));
   return { ...cli, pid };
 }
 
@@ -31,33 +31,37 @@ async function allSay(matchd, commands, pattern) {
 }
 
 for (const runtime of RUNTIMES) {
-  test(`${runtime.name}: every command says that a suspended daemon does not answer, and stop ends it cleanly`, async (defer) => {
-    const { matchd, path, pid } = await started(defer, runtime);
-    signalIfThere(pid, "SIGSTOP");
-    await until(() => isSuspended(pid));
-    const said = new RegExp(`pid ${pid} does not answer, because it is suspended: run "kill -CONT ${pid}"`);
-    await allSay(matchd, runtime.name === "Node" ? COMMANDS : ["status", "list"], said);
-    assert.equal((await status(matchd)).health, "suspended");
-    assert.equal(readFileSync(path(".matchd/registry.yml"), "utf8"), rules("10.0.0.1"));
-    signalIfThere(pid, "SIGCONT");
-    assert.deepEqual([(await status(matchd)).health, (await matchd("list")).code], ["answering", 0]);
-    signalIfThere(pid, "SIGSTOP");
-    assert.match((await matchd("stop")).stderr, /suspended/);
-    assert.match((await matchd("logs")).stdout, /Stopped\n$/);
-  });
+  test(
+    `${runtime.name}: every command says that a suspended daemon does not answer, and stop ends it cleanly`,
+    async (defer) => {
+      const { matchd, path, pid } = await started(defer, runtime);
+      signalIfThere(pid, "SIGSTOP");
+      await until(() => isSuspended(pid));
+      const said = new RegExp(`pid ${pid} does not answer, because it is suspended: run "kill -CONT ${pid}"`);
+      await allSay(matchd, runtime.name === "Node" ? COMMANDS : ["status", "list"], said);
+      assert.equal((await status(matchd)).health, "suspended");
+      assert.equal(readFileSync(path(".matchd/registry.yml"), "utf8"), rules("10.0.0.1"));
+      signalIfThere(pid, "SIGCONT");
+      assert.deepEqual([(await status(matchd)).health, (await matchd("list")).code], ["answering", 0]);
+      signalIfThere(pid, "SIGSTOP");
+      assert.match((await matchd("stop")).stderr, /suspended/);
+      assert.match((await matchd("logs")).stdout, /Stopped\n$/);
+    },
+    ["POSIX"],
+  );
 
   test(`${runtime.name}: a daemon restores its socket, pid file and log, and ends when its folder is deleted`, async (defer) => {
     const { matchd, path, pid } = await started(defer, runtime);
-    const files = ["sock", "pid", "log"].map((ending) => path(`.matchd/matchd.${ending}`));
+    const files = ["pid", "log", ...IS_WINDOWS ? [] : ["sock"]].map((ending) => path(`.matchd/matchd.${ending}`));
     for (const file of files) rmSync(file);
     writeFileSync(path(".matchd/matchd.json"), "{");
     await until(() => files.every((file) => existsSync(file)));
     assert.equal((await matchd("add", "b.test", "10.0.0.3")).code, 0);
     await until(async () => (await matchd("logs")).stdout.includes("Reloaded"));
-    assert.deepEqual([(await status(matchd)).pid, readFileSync(files[1], "utf8")], [pid, `${pid}\n`]);
+    assert.deepEqual([(await status(matchd)).pid, readFileSync(files[0], "utf8")], [pid, `${pid}\n`]);
 
     rmSync(path(".matchd"), { recursive: true });
-    await until(() => identityOf(pid) === undefined);
+    await until(() => !isRunning(pid));
     assert.equal(existsSync(path(".matchd")), false);
   });
 }
@@ -74,18 +78,24 @@ test("a server whose folder has gone to another ends with the reason, and leaves
   const { code, stderr } = await first.done;
   assert.deepEqual([code, (await status(matchd)).pid, (await matchd("list")).code], [1, pid, 0]);
   assert.match(stderr, /matchd has stopped, because no command could find it/);
-});
+}, ["POSIX"]);
 
 test("a daemon that hangs is said not to answer, and is killed by stop", async (defer) => {
-  const hang = 'process.on("SIGUSR2", () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0));';
-  const { matchd, command, home } = cliOn(defer, undefined, { "hang.cjs": hang });
+  const hang = `const fs = require("fs");
+    setInterval(() => {
+      if (!fs.existsSync(__dirname + "/hang")) return;
+      fs.renameSync(__dirname + "/hang", __dirname + "/hangs");
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    }, 20).unref();`;
+  const { matchd, command, home, path } = cliOn(defer, undefined, { "hang.cjs": hang });
   await output(command(["start", ...QUIET]), { cwd: home, env: { HOME: home, NODE_OPTIONS: "--require ./hang.cjs" } });
   const { pid } = await status(matchd);
-  signalIfThere(pid, "SIGUSR2");
+  writeFileSync(path("hang"), "");
+  await until(() => existsSync(path("hangs")));
   const said = /does not answer: see "matchd logs", or use "matchd restart"/;
   await Promise.all(["status", "list", "query a.test"].map((command) => allSay(matchd, [command], said)));
   const { code, stderr } = await matchd("stop");
-  assert.deepEqual([code, /does not answer yet/.test(stderr), identityOf(pid)], [0, true, undefined]);
+  assert.deepEqual([code, /does not answer yet/.test(stderr), isRunning(pid)], [0, true, false]);
 });
 
 test("a long reload is waited for, and status tells it from a daemon that is suspended during one", async (defer) => {
@@ -128,6 +138,25 @@ test("another command's long request is not taken for a hang", async (defer) => 
   writeFileSync(path("pipe"), "");
   assert.deepEqual([health, (await list).code, (await status(matchd)).health], ["loading", 0, "answering"]);
 }, ["mkfifo"]);
+
+test("the first status waits for a daemon that is slow to load its API, and gives the cache's counts", async (defer) => {
+  // The daemon is held up once, just after it has noted that it is busy.
+  const slow = `const fs = require("fs");
+    const { renameSync } = fs;
+    fs.renameSync = (from, to) => {
+      renameSync(from, to);
+      if (!to.endsWith("matchd.json") || fs.existsSync(__dirname + "/slowed")) return;
+      if (!JSON.parse(fs.readFileSync(to, "utf8")).isLoading) return;
+      fs.writeFileSync(__dirname + "/slowed", "");
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+    };
+    require("module").syncBuiltinESMExports();`;
+  const { matchd, command, home, path } = cliOn(defer, undefined, { "slow.cjs": slow });
+  const env = { HOME: home, NODE_OPTIONS: "--require ./slow.cjs" };
+  await output(command(["start", "--cache", ...QUIET]), { cwd: home, env });
+  const { health, cache } = await status(matchd);
+  assert.deepEqual([existsSync(path("slowed")), health, cache.entries], [true, "answering", 0]);
+});
 
 test("status shows the server's version, and says when the command's own differs", async (defer) => {
   const { matchd, path } = await started(defer);

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { callServer } from "../../src/cli/control/client.ts";
 import { AS_USER_NEEDS, asUser, IS_ROOT } from "../support/as_user.ts";
@@ -39,10 +39,11 @@ for (const runtime of RUNTIMES) {
   );
 }
 
-test("a bad request on the socket is refused, an idle one holds up no stop, and a lost socket has a cure", async (defer) => {
+test("a bad request on the socket or pipe is refused, and an idle one holds up no stop", async (defer) => {
   const { matchd, path } = cliOn(defer);
   await matchd("start", ...QUIET);
-  const open = () => connect(path(".matchd/matchd.sock")).on("error", () => {});
+  const open = () =>
+    connect(JSON.parse(readFileSync(path(".matchd/matchd.json"), "utf8")).socket).on("error", () => {});
   for (
     const [request, status] of [
       ["hello\r\n\r\n", 400],
@@ -59,14 +60,21 @@ test("a bad request on the socket is refused, an idle one holds up no stop, and 
   const idle = open().resume();
   const closed = new Promise((resolve) => idle.on("close", resolve));
   await callServer(path(".matchd"), "GET /health");
+  await matchd("stop");
+  await closed;
+  assert.match((await matchd("logs")).stdout, /Stopped\n$/);
+});
+
+test("a lost socket has a cure, and holds up no stop", async (defer) => {
+  const { matchd, path } = cliOn(defer);
+  await matchd("start", ...QUIET);
   // A file in its place is not for the daemon to replace.
   writeFileSync(path("file"), "");
   renameSync(path("file"), path(".matchd/matchd.sock"));
   await assert.rejects(callServer(path(".matchd"), "GET /health"), /Cannot reach matchd .*"matchd restart"/);
   await matchd("stop");
-  await closed;
   assert.match((await matchd("logs")).stdout, /Stopped\n$/);
-});
+}, ["POSIX"]);
 
 // Only root can be two users.
 for (const runtime of IS_ROOT ? RUNTIMES : []) {

@@ -66,7 +66,7 @@ for (const runtime of RUNTIMES) {
         "code/shop/matchd.yml": "rules: []",
       });
       const [program, ...words] = command([]);
-      const alone = [(await output(["where", `${program}.exe`])).split("\r\n")[0], ...words];
+      const alone = [(await output(["where", `${program}.exe`])).split(/\r?\n/)[0], ...words];
       const bare = (cwd, ...args) => output([...alone, ...args], { cwd: path(cwd), env: { HOME: home, PATH: "" } });
       await bare("work/start", "start", "-c", "../own.yml", "--registry", "../r.yml", "--listen", "127.0.0.1:0");
       await bare(".", "link", "code/shop");

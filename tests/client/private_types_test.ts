@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { Registry } from "../../mod.ts";
 import { decodeData, defineType, encodeData, formatRecord, parseRecord, transfer } from "../../src/client/mod.ts";
 import { assert, output, problemsOf, ROOT, test } from "../support/harness.ts";
-import { RUNTIMES } from "../support/runtimes.ts";
+import { RUNTIMES, specifier } from "../support/runtimes.ts";
 import { Buffer, dig, server } from "../support/wire.ts";
 
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
@@ -19,7 +19,7 @@ test("a private type is read in rules and zones, and dig gets its bytes with the
   for (const name of ["a.test", "b.test", "c.test"]) {
     assert.equal(await dig(port, "+short", "+nosplit", name, "TYPE65280"), "\\# 15 0A0000010141047465737400026869\n");
   }
-  const [, record] = await transfer("test", { server: `127.0.0.1:${port}` });
+  const [, , record] = await transfer("test", { server: `127.0.0.1:${port}` });
   assert.deepEqual([record.type, record.data], ["GEO", '10.0.0.1 A.test. "hi"']);
   const [problem] = problemsOf(() => new Registry([{ match: "a.test", resource_class: "GEO", respond: "10.0.0.1" }]));
   assert.match(problem.message, /GEO host: it is missing: write <ip> <host> <note>/);
@@ -79,7 +79,8 @@ test("a bad definition says why, and defines nothing", () => {
 for (const { name, command, file } of RUNTIMES) {
   test(`${name}: a Worker knows the private types as they come and go`, async () => {
     const script = join(ROOT, "tests/client/scripts/private_types.mjs");
-    assert.equal(await output([...command, script, file("src/client/mod"), file("src/testing/mod")]), "done\n");
+    const modules = ["src/client/mod", "src/testing/mod"].map((path) => specifier(file(path)));
+    assert.equal(await output([...command, script, ...modules]), "done\n");
   });
 }
 

@@ -1,6 +1,6 @@
 import { Registry, serve } from "../../mod.ts";
 import { bindError } from "../../src/server/transports/listeners.ts";
-import { assert, output, sleep, test, until } from "../support/harness.ts";
+import { assert, IS_WINDOWS, output, sleep, test, until } from "../support/harness.ts";
 import { RUNTIMES } from "../support/runtimes.ts";
 import { Buffer, dataOf, framed, freePort, question, server, tcpClient, udpSocket } from "../support/wire.ts";
 
@@ -44,7 +44,7 @@ test("bad options are named, and a failed start frees what it had bound", async 
   await udpSocket(defer, "127.0.0.1", free);
   assert.match(
     bindError("udp://127.0.0.1:53", { code: "EACCES" }).message,
-    /needs privileges, so choose one above 1023/,
+    IS_WINDOWS ? /reserved the port, so choose one that "netsh/ : /needs privileges, so choose one above 1023/,
   );
 });
 

@@ -71,10 +71,13 @@ export async function until(check, what = String(check)) {
 const SPARE_HOME = join(ROOT, "build", "home");
 mkdirSync(SPARE_HOME, { recursive: true });
 
-/** On Windows `Path` and `PATH` are one variable, so they must not both be passed on. */
+/**
+ * Without what leads to the developer's own files or server. On Windows `Path` and `PATH` are one variable, so they
+ * must not both be passed on.
+ */
 const INHERITED = Object.fromEntries(
   Object.entries(process.env).map(([name, value]) => [IS_WINDOWS ? name.toUpperCase() : name, value])
-    .filter(([name]) => !/^XDG_\w+_HOME$/.test(name)),
+    .filter(([name]) => !/^XDG_\w+_HOME$|^MATCHD_/.test(name)),
 );
 
 let usualHome = SPARE_HOME;
@@ -109,15 +112,18 @@ export function signalIfThere(pid, signal) {
   }
 }
 
-/** Under Wine, Bun says this of every package.json that it reads, whatever it runs. */
+/** Under Wine, Bun says this of every package.json that it reads, whatever it runs. So it is in a daemon's log too. */
 const WINE_NOISE = IS_WINDOWS ? /^Internal error: directory mismatch .*\n/gm : "";
 
+/** With `input: null`, its input stays open. */
 export function launch([program, ...args], { env = {}, cwd = ROOT, input = "" } = {}) {
   const child = (IS_WINDOWS ? windowsSpawn : spawn)(program, args.map(String), { cwd, env: environmentWith(env) });
   const handle = { child, stdout: "", stderr: "", code: undefined };
-  child.stdout.setEncoding("utf8").on("data", (text) => handle.stdout += text);
-  child.stderr.setEncoding("utf8").on("data", (text) => handle.stderr = (handle.stderr + text).replace(WINE_NOISE, ""));
-  child.stdin.on("error", () => {}).end(input);
+  for (const name of ["stdout", "stderr"]) {
+    child[name].setEncoding("utf8").on("data", (text) => handle[name] = (handle[name] + text).replace(WINE_NOISE, ""));
+  }
+  child.stdin.on("error", () => {});
+  if (input !== null) child.stdin.end(input);
   handle.done = new Promise((resolve, reject) => {
     child.on("error", reject).on(
       "close",

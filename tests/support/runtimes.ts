@@ -54,12 +54,13 @@ export function inOwnNetwork(etc, command) {
   return ["unshare", "-rnmp", "--fork", "--kill-child", "--mount-proc", "sh", "-ec", script, etc, ...command];
 }
 
-/** Runs `serve` in a process of its own. */
+/** Runs `serve` in a process of its own. `close` gives how that ended. It sends no signal, which on Windows would kill. */
 export async function serveOn(defer, runtime, rules, options = {}) {
-  const process = launch(...script(runtime, "serve.mjs", JSON.stringify({ rules, options })));
+  const [command, { env }] = script(runtime, "serve.mjs", JSON.stringify({ rules, options }));
+  const process = launch(command, { env, input: null });
   defer(() => process.stop("SIGKILL"));
   const [line] = await process.waitFor(/^\{.*\}$/m);
-  return { ...JSON.parse(line), process };
+  return { ...JSON.parse(line), process, close: () => (process.child.stdin.end(), process.done) };
 }
 
 /** The command line, with a home folder of its own. A daemon that a test leaves behind is stopped. */

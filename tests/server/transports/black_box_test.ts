@@ -1,5 +1,5 @@
 /** One suite for every adapter, each on its own runtime, in a Worker and out of one. */
-import { assert, output, sleep, test } from "../../support/harness.ts";
+import { assert, IS_WINDOWS, output, sleep, test } from "../../support/harness.ts";
 import { fakeUpstream, replyTo } from "../../support/peers.ts";
 import { ADAPTERS, cliOn, importable, script, serveOn } from "../../support/runtimes.ts";
 import {
@@ -68,7 +68,9 @@ for (const runtime of ADAPTERS) {
           ));
         }
       });
-      const { port, process } = await start(defer, { resolver: [`127.0.0.1:${await freePort()}`, upstream.address] });
+      const { port, process, close } = await start(defer, {
+        resolver: [`127.0.0.1:${await freePort()}`, upstream.address],
+      });
       assert.deepEqual(JSON.parse(await output(["node", "-e", RESOLVE, port])), [
         ["10.0.0.1"],
         ["fd00::1"],
@@ -87,7 +89,7 @@ for (const runtime of ADAPTERS) {
         Buffer.concat(["silent.example", "slow.app.test", "a.app.test"].map((name) => framed(question(name)))),
       );
       await idle.count(1);
-      assert.equal((await process.stop()).code, 0, process.stderr);
+      assert.equal((await close()).code, 0, process.stderr);
     });
 
     test(`${on}: TCP takes fragments and pipelines, answers each when ready, and outlives a half-close`, async (defer) => {
@@ -152,7 +154,7 @@ for (const runtime of ADAPTERS) {
     assert.equal(await output(...script(runtime, "worker_failure.mjs", link)), "done\n");
   });
 
-  test(`${runtime.name}: the command uses ${runtime.sockets}, answers for test with no registry, and ends cleanly on a signal`, async (defer) => {
+  test(`${runtime.name}: the command uses ${runtime.sockets}, answers for test with no registry, and ends on a signal`, async (defer) => {
     const { attach, matchd } = cliOn(defer, runtime);
     for (const signal of ["SIGINT", "SIGTERM"]) {
       const server = attach(
@@ -185,7 +187,8 @@ for (const runtime of ADAPTERS) {
           refused.stderr,
         );
       }
-      assert.deepEqual([(await server.stop(signal)).code, server.stderr], [0, ""]);
+      // On Windows a signal from another process cannot be caught.
+      assert.deepEqual([(await server.stop(signal)).code, server.stderr], [IS_WINDOWS ? 1 : 0, ""]);
     }
   });
 }

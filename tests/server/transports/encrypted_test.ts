@@ -18,7 +18,7 @@ const LISTEN = ["tls://127.0.0.1:0", "https://127.0.0.1:0"];
 for (const runtime of RUNTIMES) {
   test(`${runtime.name}: kdig is answered over TLS and HTTPS, with rules, faults and history`, async (defer) => {
     const { cert, key } = await certificate(defer);
-    const { endpoints, adminUrl, process } = await serveOn(defer, runtime, RULES, {
+    const { endpoints, adminUrl, process, close } = await serveOn(defer, runtime, RULES, {
       listen: LISTEN,
       tls_cert: cert,
       tls_key: key,
@@ -73,7 +73,7 @@ for (const runtime of RUNTIMES) {
       await status("/dns-query", "-d", "x"),
       await status(good, "-X", "PUT"),
     ], ["200", "404", "400", "415", "405"]);
-    assert.equal((await process.stop()).code, 0, process.stderr);
+    assert.equal((await close()).code, 0, process.stderr);
   }, ["kdig", "openssl", "curl"]);
 
   test(`${runtime.name}: an encrypted upstream is used only if its certificate is right`, async (defer) => {
@@ -101,7 +101,7 @@ for (const runtime of RUNTIMES) {
         [at(good[i], { ca: right.cert, server_name: "wrong.test" })],
       ];
     });
-    const { port, process } = await serveOn(
+    const { port, process, close } = await serveOn(
       defer,
       runtime,
       cases.map(([passthrough], i) => ({ match: `c${i}.test`, passthrough })),
@@ -115,7 +115,7 @@ for (const runtime of RUNTIMES) {
       );
       if (!last) assert.match(reasonOf(reply), /cert/i);
     }
-    assert.equal((await process.stop()).code, 0, process.stderr);
+    assert.equal((await close()).code, 0, process.stderr);
   }, ["openssl"]);
 
   test(`${runtime.name}: an HTTPS upstream that speaks only HTTP/1.1 is used too`, async (defer) => {

@@ -10,6 +10,8 @@ const lookUp = (mock) =>
 
 /** Leaves out Unix sockets, of which Deno opens one pair for good at a moment of its own choosing. */
 function descriptors() {
+  // Windows lists no handles. There, that the port is free again and that the process ends must do.
+  if (process.platform === "win32") return 0;
   if (!existsSync("/proc/self/fd")) return readdirSync("/dev/fd").length;
   const unix = new Set(readFileSync("/proc/net/unix", "utf8").split("\n").map((line) => line.split(/ +/)[6]));
   return readdirSync("/proc/self/fd").filter((fd) =>

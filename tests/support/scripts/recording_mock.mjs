@@ -1,8 +1,7 @@
 // One test file of a suite: it records its own names into the file that all share, with a new mock for each.
 import process from "node:process";
-import { pathToFileURL } from "node:url";
 
-const { mockDns } = await import(pathToFileURL(process.env.TESTING).href);
+const { mockDns } = await import(process.env.TESTING);
 const [file, resolver, prefix, count] = process.argv.slice(2);
 
 for (let i = 0; i < Number(count); i++) {

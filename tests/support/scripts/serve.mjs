@@ -1,4 +1,4 @@
-// Serves until SIGTERM. It never calls exit, so the process ends only if close() leaves nothing behind.
+// Serves until its input ends. It never calls exit, so the process ends only if close() leaves nothing behind.
 import process from "node:process";
 
 const { Registry, serve } = await import(process.env.CORE);
@@ -9,5 +9,5 @@ const server = await serve({
   onWarning: console.error,
   ...options,
 });
-process.once("SIGTERM", () => server.close());
+process.stdin.on("end", () => server.close()).resume();
 console.log(JSON.stringify({ port: server.port, endpoints: server.endpoints, adminUrl: server.adminUrl }));
