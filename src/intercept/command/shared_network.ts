@@ -6,6 +6,7 @@ import { portsMark, type PreloadSettings, SETTINGS_KEY } from "../child/settings
 import { attempt } from "../patches.ts";
 import { type Environment, EVERY_IPV4, EXCEPTIONS, PROXY_VARIABLES, withUsualNames } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
+import { withProxyFlags } from "./browsers.ts";
 import { startCommandProxy } from "./command_proxy.ts";
 import { type LaunchPlan, withoutProxies } from "./launch_plan.ts";
 import { OuterProxies } from "./outer_proxy.ts";
@@ -61,7 +62,7 @@ export function inSharedNetwork(command: readonly string[], options: SharedNetwo
   );
   const before = (option: string, name: string): string => [option, environment[name]].filter(Boolean).join(" ");
   return {
-    command,
+    command: withProxyFlags(command, proxy.port, direct),
     environment: {
       ...withoutProxies(environment),
       ...Object.fromEntries([...RUN_PROXIES, "MATCHD_PROXY"].map((name) => [name, proxy.url])),

@@ -1,0 +1,14 @@
+/** Chromium and its kin ignore the proxy variables under GNOME, macOS and Windows, and take the desktop's setting. */
+import { basename } from "node:path";
+
+const BROWSER =
+  /^(chromium|(google[- ])?chrome|microsoft[- ]edge|msedge|brave)([- ](browser|stable|beta|dev|unstable|canary))?(\.exe)?$/i;
+const OWN_CHOICE = /^--?(no-proxy-server|proxy-(server|pac-url|auto-detect))(=|$)/;
+
+/** Gives a browser the proxy as flags, unless it has a flag for that already. `direct` lists the hosts that skip it. */
+export function withProxyFlags(command: readonly string[], port: number, direct: string): readonly string[] {
+  const [program, ...args] = command;
+  if (!BROWSER.test(basename(program)) || args.some((arg) => OWN_CHOICE.test(arg))) return command;
+  // The proxy's URL may hold a password, which every user could read here. A list of the user's own comes later, and wins.
+  return [program, `--proxy-server=http://127.0.0.1:${port}`, `--proxy-bypass-list=${direct}`, ...args];
+}
