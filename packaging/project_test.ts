@@ -1,5 +1,5 @@
 /** The npm package inside a project that has its own test runners, compiler and bundler. */
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import process from "node:process";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
@@ -107,18 +107,6 @@ for (const [line, imports] of Object.entries(FAILING)) {
     assert.doesNotMatch(printed, /@matchd\/core\/(dist|src)/);
   }, ["git"]);
 }
-
-test("each runner's example in the docs passes", async () => {
-  const cwd = await project();
-  const examples = [
-    ...readFileSync(join(ROOT, "docs/testing.md"), "utf8").matchAll(/^```js\n(\/\/ (.* (\S+))\n[^]*?)^```/gm),
-  ];
-  assert.ok(examples.length >= 3);
-  for (const [, text, command, file] of examples) {
-    writeFileSync(join(cwd, file), text);
-    await passes(command, /\b1 pass|pass 1/);
-  }
-}, ["git"]);
 
 test("require and import share their mocks and registries", async () => {
   await passes("node both_entries.mjs", /^done/);

@@ -11,6 +11,8 @@ import { dataOf, decode, question, udp } from "./support/wire.ts";
 
 const DOCS = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
 const PAGES = ["README.md", "CONTRIBUTING.md", ...DOCS.map((name) => `docs/${name}`)];
+/** packaging/guides_test.ts runs their code. */
+const GUIDES = readdirSync(join(ROOT, "docs/guides")).map((name) => `docs/guides/${name}`);
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
 
 function blocks(page, languages) {
@@ -83,7 +85,7 @@ test("the narrowest Deno permissions in the docs are enough", async (defer) => {
 }, ["POSIX"]);
 
 test("every link leads somewhere, and the table of record types has each type's fields", () => {
-  for (const page of PAGES) {
+  for (const page of [...GUIDES, ...PAGES]) {
     for (const [, path, anchor] of read(page).matchAll(/\]\(([^)#]*)(?:#([^)]*))?\)/g)) {
       const target = path ? join(dirname(page), path) : page;
       assert.ok(existsSync(join(ROOT, target)), `${page}: ${path}`);
