@@ -1,7 +1,7 @@
 /** Gives the run's proxy variables back to the processes and threads that JavaScript starts. */
 import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
-import type { Patches } from "../patches.ts";
+import { attempt, type Patches } from "../patches.ts";
 import { type Environment, PROXY_VARIABLES, withUsualNames, withVariables } from "../proxy_variables.ts";
 import type { RunProxy } from "./run_proxy.ts";
 
@@ -64,5 +64,6 @@ export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () =>
   wrap(processes.ChildProcess.prototype, "spawn", 0, usual);
   for (const key of ["spawnSync", "execSync", "execFileSync"]) wrap(processes, key, 1, usual);
   if (RUNTIME === "node") wrap(builtin("node:worker_threads"), "Worker", 1, usual);
-  builtin("node:module").syncBuiltinESMExports();
+  // Deno 2.8.0 and older throw "not implemented".
+  attempt(builtin("node:module").syncBuiltinESMExports);
 }
