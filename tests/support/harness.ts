@@ -115,15 +115,13 @@ export function signalIfThere(pid, signal) {
 /** Under Wine, Bun says this of every package.json that it reads, whatever it runs. So it is in a daemon's log too. */
 const WINE_NOISE = IS_WINDOWS ? /^Internal error: directory mismatch .*\n/gm : "";
 
-/** With `input: null`, its input stays open. */
 export function launch([program, ...args], { env = {}, cwd = ROOT, input = "" } = {}) {
   const child = (IS_WINDOWS ? windowsSpawn : spawn)(program, args.map(String), { cwd, env: environmentWith(env) });
   const handle = { child, stdout: "", stderr: "", code: undefined };
   for (const name of ["stdout", "stderr"]) {
     child[name].setEncoding("utf8").on("data", (text) => handle[name] = (handle[name] + text).replace(WINE_NOISE, ""));
   }
-  child.stdin.on("error", () => {});
-  if (input !== null) child.stdin.end(input);
+  child.stdin.on("error", () => {}).end(input);
   handle.done = new Promise((resolve, reject) => {
     child.on("error", reject).on(
       "close",

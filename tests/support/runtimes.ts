@@ -1,3 +1,4 @@
+import { connect } from "node:net";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { folder, IS_WINDOWS, launch, output, ROOT, run } from "./harness.ts";
@@ -56,11 +57,15 @@ export function inOwnNetwork(etc, command) {
 
 /** Runs `serve` in a process of its own. `close` gives how that ended. It sends no signal, which on Windows would kill. */
 export async function serveOn(defer, runtime, rules, options = {}) {
-  const [command, { env }] = script(runtime, "serve.mjs", JSON.stringify({ rules, options }));
-  const process = launch(command, { env, input: null });
+  const process = launch(...script(runtime, "serve.mjs", JSON.stringify({ rules, options })));
   defer(() => process.stop("SIGKILL"));
   const [line] = await process.waitFor(/^\{.*\}$/m);
-  return { ...JSON.parse(line), process, close: () => (process.child.stdin.end(), process.done) };
+  const { closePort, ...addresses } = JSON.parse(line);
+  const close = () => {
+    const socket = connect(closePort, "127.0.0.1").on("error", () => {});
+    return process.done.finally(() => socket.destroy());
+  };
+  return { ...addresses, process, close };
 }
 
 /** The command line, with a home folder of its own. A daemon that a test leaves behind is stopped. */

@@ -1,4 +1,6 @@
-// Serves until its input ends. It never calls exit, so the process ends only if close() leaves nothing behind.
+// Serves until someone connects to closePort. It never calls exit, so it ends only if close() leaves nothing behind.
+import { once } from "node:events";
+import { createServer } from "node:net";
 import process from "node:process";
 
 const { Registry, serve } = await import(process.env.CORE);
@@ -9,5 +11,7 @@ const server = await serve({
   onWarning: console.error,
   ...options,
 });
-process.stdin.on("end", () => server.close()).resume();
-console.log(JSON.stringify({ port: server.port, endpoints: server.endpoints, adminUrl: server.adminUrl }));
+const closer = createServer((socket) => (socket.destroy(), server.close())).listen(0, "127.0.0.1");
+await once(closer, "listening");
+const closePort = closer.unref().address().port;
+console.log(JSON.stringify({ port: server.port, endpoints: server.endpoints, adminUrl: server.adminUrl, closePort }));
