@@ -14,7 +14,7 @@ function running(): { name: RuntimeName; version: string } | undefined {
 /** Undefined in a browser. */
 export const RUNNING = running();
 
-function isOlder(version: string, than: string): boolean {
+export function isOlder(version: string, than: string): boolean {
   const [a, b] = [version, than].map((text) => text.split(".").map((part) => parseInt(part)));
   return (a[0] - b[0] || a[1] - b[1] || a[2] - b[2]) < 0;
 }

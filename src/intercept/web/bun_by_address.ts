@@ -6,6 +6,7 @@ import { hostAndPort } from "../../dns/address.ts";
 import { firstThatConnects } from "../first_address.ts";
 import { lookUp, needsNoLookup } from "../lookup.ts";
 import type { Target } from "../target.ts";
+import { tooManyRedirects, unexpectedRedirect } from "./bun_errors.ts";
 import { type Settings, withMembers } from "./options.ts";
 
 export type Send = (request: Request, init: Settings) => Promise<Response>;
@@ -69,11 +70,6 @@ function labelled(response: Response, url: string, redirected: boolean): Respons
   });
 }
 
-function redirectError(code: string, message: string, path: string): Error {
-  const advice = "For more information, pass `verbose: true` in the second argument to fetch()";
-  return Object.assign(new TypeError(`${message} ${advice}`), { code, path, errno: 0 });
-}
-
 export async function fetchByAddress(target: Target, send: Send, first: Request, init: Settings): Promise<Response> {
   for (let [request, count] = [first, 0];; count++) {
     const response = await sendOnce(target, send, request, init);
@@ -81,12 +77,8 @@ export async function fetchByAddress(target: Target, send: Send, first: Request,
     const location = REDIRECTS.includes(response.status) ? response.headers.get("location") : null;
     if (location === null || first.redirect === "manual") return labelled(response, url, count > 0);
     await response.body?.cancel();
-    if (first.redirect === "error") {
-      throw redirectError("UnexpectedRedirect", `UnexpectedRedirect fetching "${url}".`, url);
-    }
-    if (count >= Number(init.maxRedirects ?? MAX_REDIRECTS)) {
-      throw redirectError("TooManyRedirects", "TooManyRedirects: The response redirected too many times.", url);
-    }
+    if (first.redirect === "error") throw unexpectedRedirect(url);
+    if (count >= Number(init.maxRedirects ?? MAX_REDIRECTS)) throw tooManyRedirects(url);
     request = redirected(request, response.status, new URL(location, url));
   }
 }

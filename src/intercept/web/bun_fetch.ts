@@ -6,6 +6,7 @@ import { FAILURE_HEADER } from "../proxy/http_relay.ts";
 import { EVERY_IPV4 } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
 import { fetchByAddress, type Send } from "./bun_by_address.ts";
+import { connectError, resetError } from "./bun_errors.ts";
 import { withExceptions, withProxyVariables } from "./bun_variables.ts";
 import { FetchProxy, type WebRoute } from "./fetch_proxy.ts";
 import { asTheyAreNow, isOptions, type Settings, webSocketOptions, webUrl, withMembers } from "./options.ts";
@@ -49,13 +50,7 @@ function fetchError(code: string, hostname: string, path: string): TypeError {
     const error = lookupError(code, hostname);
     return Object.assign(new TypeError(error.message), error, { path });
   }
-  if (code === "ECONNRESET") {
-    const advice = "For more information, pass `verbose: true` in the second argument to fetch()";
-    const message = `${code}: The socket connection was closed unexpectedly. ${advice}`;
-    return Object.assign(new TypeError(message), { code, path, errno: 0 });
-  }
-  const message = `${code}: Unable to connect. Is the computer able to access the url?`;
-  return Object.assign(new TypeError(message), { code, path, syscall: "connect", errno: 0 });
+  return code === "ECONNRESET" ? resetError(path) : connectError(code, path);
 }
 
 /** The proxy can only respond, so a connection that failed comes as a marked response, or inside an error. */
