@@ -101,7 +101,7 @@ test(
     await output(["sh", "-c", String.raw`git grep -Ilz "" | xargs -0 sed -i 's/\r*$/\r/'`], { cwd });
     const readme = readFileSync(join(cwd, "README.md"), "utf8");
     const [, install, start] = /^(npm install) && (npm start)\b/m.exec(readme);
-    const [, dig, answer] = /^\$ (dig .*)\n(.*)/m.exec(readme);
+    const [, dig, answer] = /^\$ (dig .*)\r\n(.*)/m.exec(readme);
     await output(["sh", "-c", install], { cwd, ...SLOW });
     // In a network of its own, because the example forwards to the system's resolvers.
     const steps = `ip link set lo up; ${start} > log & until grep -q Try log; do sleep 0.1; done; ${dig}`;

@@ -58,9 +58,9 @@ for (const runtime of RUNTIMES) {
     const script = "console.log(process.pid, process.env.NODE_OPTIONS); setInterval(() => {}, 1000)";
     const handle = launch(...project(defer, runtime)("node", "-e", script));
     defer(() => handle.stop("SIGKILL"));
-    const [, pid, quoted] = await handle.waitFor(/^(\d+) --require (".*?")/);
+    const [, pid, quoted, plain] = await handle.waitFor(/^(\d+) --require (?:(".*?")|(\S+)).*\n/);
     defer(() => isRunning(Number(pid)) && signalIfThere(Number(pid), "SIGKILL"));
-    const preload = JSON.parse(quoted);
+    const preload = plain ?? JSON.parse(quoted);
     assert.match(readFileSync(preload, "utf8"), /matchd.preload/);
     signalIfThere(handle.child.pid, "SIGKILL");
     await until(() => statSync(preload).size === 0);
