@@ -11,7 +11,7 @@ import { pickSockets } from "../../runtime/adapters/pick.ts";
 import { later } from "../../runtime/clock.ts";
 import { bind } from "../../runtime/streams.ts";
 import { LOOPBACK } from "../lookup.ts";
-import { RELAYING } from "../proxy/connect.ts";
+import { inTurn, RELAYING } from "../proxy/connect.ts";
 import { splice } from "../proxy/gateway.ts";
 import { type Covers, keepCovered } from "./covers.ts";
 
@@ -71,7 +71,7 @@ export async function openDoors({ folder, ports }: Doors, server: Endpoint): Pro
         host: "localhost",
         port,
         ...RELAYING,
-        autoSelectFamily: true,
+        ...inTurn(LOOPBACK),
         lookup: (_name, _options, done) => void Promise.resolve().then(() => done(null, LOOPBACK)),
       }),
     );
