@@ -53,7 +53,7 @@ export async function computer(defer, { files = {}, internet = [] } = {}) {
     ln -s '${downloaded}/node_modules' .; cp '${downloaded}'/*.tgz dev/shop
     printf 'prefix=%s/.local\\noffline=true\\nupdate-notifier=false\\n' '${home}' >dev/.npmrc
     echo '127.0.0.1 localhost' >etc/hosts
-    chmod a+rX . etc/hosts; chmod -R a+rX bin/np[mx] tmp
+    chmod a+rX . bin etc/hosts
     ${IS_ROOT ? `chown -R ${UID}:${UID} dev tmp` : ""}
     echo 1024 >/proc/sys/net/ipv4/ip_unprivileged_port_start
     # A link gets its IPv6 address a moment late, and Chromium drops its requests when that happens.
