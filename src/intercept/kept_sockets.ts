@@ -47,7 +47,9 @@ class Watched {
     this.#isStale = true;
     const socket = this.#socket;
     attempt(() => {
-      if ((this.#isIdle && isPooled(socket)) || isIdleInUndici(socket)) socket.destroy();
+      if (!(this.#isIdle && isPooled(socket)) && !isIdleInUndici(socket)) return;
+      // Until it has closed, Bun's agent could still give it a request.
+      socket.destroy().emit("agentRemove");
     });
   }
 }

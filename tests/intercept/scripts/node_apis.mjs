@@ -242,6 +242,19 @@ check("an agent's idle connection is kept until reset(), and a socket that is in
   assert.ok((await asked(system)).includes("A a.shop.test"));
 }, { mayAskSystem: true });
 
+check("a request right after reset() gets no closed connection, also from a pool with an older one", async () => {
+  const [agent, url] = [new http.Agent({ keepAlive: true }), `http://a.shop.test:${await site()}`];
+  defer(() => agent.destroy());
+  const pause = () => new Promise((resolve) => setTimeout(resolve));
+  const first = await get(http, url, { agent }).finally(pause);
+  const mock = await intercepting();
+  await Promise.all([1, 2, 3].map(() => get(http, url, { agent }))).finally(pause);
+  // The order of a pool is that in which its requests ended.
+  Object.values(agent.freeSockets)[0].sort((a, b) => b.bytesRead - a.bytesRead);
+  await mock.reset();
+  assert.deepEqual(await get(http, url, { agent }), first);
+}, { mayAskSystem: true });
+
 check("faults and delays apply, a burst loses nothing, and a missing family passes verify()", async () => {
   const mock = await intercepting({ unmatched: "error" });
   await mock.use({ match: "slow.shop.test", delay: 1200 }, { match: "long.shop.test", fault: "truncate" }, {
