@@ -2,15 +2,15 @@ import { EventEmitter } from "node:events";
 import { Readable, Writable } from "node:stream";
 
 const LOCK = new URL("../../build/spawn.lock", import.meta.url);
+let [holds, lock] = [0, undefined];
 
 /**
- * Test files are threads of one process, and a child inherits the pipes that another thread is just making for its
- * own. Were it a daemon, it would keep them open, and the other test would wait for ever.
+ * Until it is disposed, no other test file starts a program. They are threads of one process, and a child takes along
+ * what another thread has open just then. A daemon would keep that one's pipes open, and its test would never end.
  */
-function oneAtATime(start) {
-  using file = Deno.openSync(LOCK, { create: true, write: true });
-  file.lockSync(true);
-  return start();
+export function holdOtherSpawns() {
+  if (holds++ === 0) (lock = Deno.openSync(LOCK, { create: true, write: true })).lockSync(true);
+  return { [Symbol.dispose]: () => --holds === 0 && lock.close() };
 }
 
 /**
@@ -20,7 +20,8 @@ function oneAtATime(start) {
 export function windowsSpawn(program, args, { cwd, env }) {
   const set = Object.fromEntries(Object.entries(env).filter(([, value]) => value !== undefined));
   const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" };
-  const own = oneAtATime(() => new Deno.Command(program, { args, cwd, env: set, clearEnv: true, ...pipes }).spawn());
+  using _hold = holdOtherSpawns();
+  const own = new Deno.Command(program, { args, cwd, env: set, clearEnv: true, ...pipes }).spawn();
   const [stdout, stderr] = [own.stdout, own.stderr].map((stream) => Readable.fromWeb(stream));
   const child = Object.assign(new EventEmitter(), {
     pid: own.pid,

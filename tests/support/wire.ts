@@ -5,7 +5,8 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import dnsPacket from "dns-packet";
 import { Registry, serve } from "../../mod.ts";
-import { output, until } from "./harness.ts";
+import { IS_WINDOWS, output, until } from "./harness.ts";
+import { holdOtherSpawns } from "./windows_spawn.ts";
 
 export { Buffer, dnsPacket };
 export const EDNS = { additionals: [{ type: "OPT", name: ".", udpPayloadSize: 1232 }] };
@@ -113,6 +114,8 @@ export function dig(port, ...args) {
 
 /** Below the range from which the system hands out ports, so that nobody gets it by chance in the meantime. */
 export async function freePort() {
+  // A child that took these sockets along would keep the port.
+  using _hold = IS_WINDOWS ? holdOtherSpawns() : undefined;
   for (;;) {
     const port = 20000 + Math.floor(Math.random() * 12000);
     const [stream, datagram] = [createServer().listen(port, "127.0.0.1"), createSocket("udp4")];
