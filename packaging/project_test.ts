@@ -2,6 +2,7 @@
 import { cpSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import process from "node:process";
+import { compare } from "../tests/intercept/differential/compare.mjs";
 import { assert, folder, output, ROOT, run, test } from "../tests/support/harness.ts";
 import { assertDaemonWorks, LIBRARY_OUTPUT, libraryScript, SLOW, tarball } from "./support.ts";
 
@@ -210,6 +211,15 @@ for (const version of SUPPORTED) {
     );
     if (version === "bun 1.3.14") await passes(`${runtime[0]} test ./bun.test.mjs -t "worker: false"`, / 2 pass/, env);
   }, ["git", "dig", "tar"]);
+}
+
+for (const version of ["bun 1.4.0", "deno 2.7.14"]) {
+  test(`on ${version}, the oldest that intercepts, a closed port fails as it does without matchd`, async (defer) => {
+    const runtime = [...await fetchRuntime(defer, version), ...version.startsWith("deno") ? ["--no-config"] : []];
+    const { plain, differences } = await compare(folder(defer), runtime, "options.mjs", "a closed port");
+    assert.deepEqual(differences, []);
+    assert.equal(plain.get("a closed port at http://a.shop.test").client.name, "TypeError");
+  }, ["tar", "unshare", "ip", "openssl"]);
 }
 
 for (const [version, needed] of Object.entries(TOO_OLD)) {
