@@ -1,4 +1,4 @@
-// Each way of sending HTTP to a mocked name that docs/testing.md lists for this runtime.
+// Each way of sending HTTP to a mocked name without interception, on this runtime.
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { Agent, createServer, get } from "node:http";
