@@ -34,7 +34,7 @@ for (const runtime of RUNTIMES) {
     runtime,
     `umask 0
     for command in "config setup" "add a.test 10.0.0.1" link "start --resolver none"; do
-      rm -r .matchd; matchd $command >/dev/null; stat -c %a .matchd
+      rm -r .matchd; matchd $command 2>&1 >/dev/null | grep -v '^warning: Here'; stat -c %a .matchd
     done
     matchd link >/dev/null; chmod 755 .matchd
     other 'for file in .matchd/*; do cat $file >/dev/null 2>&1 && echo reads $file; [ ! -w $file ] || echo writes $file; done'
@@ -53,7 +53,7 @@ for (const runtime of RUNTIMES) {
       matchd run --resolver none --record-file shared/saved.yml true
       matchd start --listen 127.0.0.1:53 --resolver none' >/dev/null
     find .matchd new shared/* ! -user ${UID} -o ! -group ${UID}
-    matchd add c.test 10.0.0.3 >/dev/null; matchd query c.test | grep -o 10.0.0.3
+    matchd add c.test 10.0.0.3 2>&1 >/dev/null | grep -v '^warning: Here'; matchd query c.test | grep -o 10.0.0.3
     find .matchd ! -user ${UID}
     matchd restart; matchd stop; matchd start --resolver none >/dev/null; matchd stop; matchd logs | grep -c Stopped`,
     `10.0.0.3
