@@ -68,8 +68,12 @@ export class CompiledRule {
     return this.order < 0;
   }
 
+  get timesLeft(): number {
+    return (this.extras?.times ?? Infinity) - this.hits;
+  }
+
   get isSpent(): boolean {
-    return this.hits >= (this.extras?.times ?? Infinity);
+    return this.timesLeft <= 0;
   }
 
   forgetHits(): void {

@@ -131,7 +131,7 @@ export class RuleSet {
 
   isSpent(rule: CompiledRule): boolean {
     const tries = this.#tried?.filter((other) => other === rule).length ?? 0;
-    return rule.hits + tries >= (rule.extras?.times ?? Infinity);
+    return tries >= rule.timesLeft;
   }
 
   /** How many answers of this type the rule has given before this one. */

@@ -70,7 +70,7 @@ export interface Running {
 /** What only the server's own thread can do. */
 export interface LocalControls extends Controls {
   /** The rules themselves, with the changes made so far. */
-  inService(): Promise<{ rules: RuleSet; settings: Settings }>;
+  inService(): Promise<RuleSet>;
   /** Runs `change` with no other change between what it reads and what it writes. */
   changeRules<T>(change: (rules: RuleSet) => T | Promise<T>): Promise<T>;
   /** `listener` gets each exchange that has ended, until the result is called. */

@@ -5,7 +5,7 @@ import { isWithin } from "../dns/name.ts";
 import { TYPE } from "../dns/protocol.ts";
 import type { Definitions, RuleDefinition } from "../model/definitions.ts";
 import { type Endpoint, isEncrypted, loopbackEndpoints, printEndpoint } from "../model/endpoint.ts";
-import { conflictIn, type Settings } from "../model/settings.ts";
+import { conflictIn } from "../model/settings.ts";
 import type { CompiledRule } from "../rules/compiled_rule.ts";
 import type { Eventually } from "../rules/eventually.ts";
 import { Scope } from "../rules/matching/scope.ts";
@@ -244,8 +244,8 @@ class Service implements LocalControls {
     });
   }
 
-  inService(): Promise<{ rules: RuleSet; settings: Settings }> {
-    return this.#changes.then(() => ({ rules: this.#rules, settings: this.#plan.settings }));
+  inService(): Promise<RuleSet> {
+    return this.#changes.then(() => this.#rules);
   }
 
   watch(listener: (exchange: Exchange) => void): () => void {

@@ -12,6 +12,7 @@ import { readFile } from "../runtime/files.ts";
 import { shared } from "../runtime/shared.ts";
 import { start } from "../server/choose_thread.ts";
 import { ServerError } from "../server/errors.ts";
+import { ASKER_KEYS } from "../server/explain/explanation.ts";
 import { atCaller, atCallerAsync, calledAsync, forCaller } from "../text/caller.ts";
 import { codeAdapter, type Thrown } from "./code_adapter.ts";
 import { readHistory, waitForEntry } from "./history.ts";
@@ -19,7 +20,6 @@ import { HOST, planOf } from "./options.ts";
 import type { MockDns, MockOptions } from "./types.ts";
 
 const DEFAULT_WAIT = 2000;
-const ASKER_KEYS = ["client", "subnet", "transport"];
 
 const running = shared("runningMocks", () => new Set<MockDns>());
 

@@ -2,13 +2,7 @@
 import { update } from "../../src/client/mod.ts";
 import { assert, test } from "../support/harness.ts";
 import { cliOn, portOf } from "../support/runtimes.ts";
-import { dataOf, decode, question, server, udp } from "../support/wire.ts";
-
-const caller = (url) => async (method, path, body) => {
-  const headers = body && { "content-type": "application/json" };
-  const response = await fetch(url + path, { method, headers, body: JSON.stringify(body) });
-  return { status: response.status, ...await response.json() };
-};
+import { caller, dataOf, decode, question, server, udp } from "../support/wire.ts";
 
 async function api(defer, rules, options) {
   const served = await server(defer, rules, { admin: "127.0.0.1:0", ...options });

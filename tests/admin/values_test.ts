@@ -1,13 +1,9 @@
 import { assert, test } from "../support/harness.ts";
-import { server } from "../support/wire.ts";
+import { caller, server } from "../support/wire.ts";
 
 async function api(defer, rules) {
   const { adminUrl, ask } = await server(defer, rules, { admin: "127.0.0.1:0" });
-  const call = async (method, path, body) => {
-    const headers = body && { "content-type": "application/json" };
-    const response = await fetch(adminUrl + path, { method, headers, body: JSON.stringify(body) });
-    return { status: response.status, ...await response.json() };
-  };
+  const call = caller(adminUrl);
   return {
     call,
     append: (name, value, type, ttl) => call("POST", "/rules", { name, value, type, ttl, append: true }),

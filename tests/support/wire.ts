@@ -128,3 +128,12 @@ export async function freePort() {
     if (results.every(({ status }) => status === "fulfilled")) return port;
   }
 }
+
+/** Calls the HTTP API at `url`. Each call gives the JSON of the response, with its status. */
+export function caller(url) {
+  return async (method, path, body) => {
+    const headers = body && { "content-type": "application/json" };
+    const response = await fetch(url + path, { method, headers, body: JSON.stringify(body) });
+    return { status: response.status, ...await response.json() };
+  };
+}

@@ -82,7 +82,7 @@ export class OwnApi {
   /** A reload may have given the id to another rule, so the match is asked for too. */
   async #removeRule({ controls, url: { searchParams } }: Context): Promise<Response> {
     const { rules } = await controls.inService();
-    const place = rules.rules.find(({ id }) => String(id) === searchParams.get("rule"))?.definition;
+    const place = rules.find(({ id }) => String(id) === searchParams.get("rule"))?.definition;
     if (place && place.file === this.#editable && printMatch(place.match) === searchParams.get("match")) {
       const { before, after } = await removeFromRegistry(this.#registryFile(), { match: place.match, place });
       if (before !== after) return await this.#reload();

@@ -2,7 +2,7 @@
 import { chmodSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { createServer, type Server, type Socket } from "node:net";
 import { join } from "node:path";
-import process from "node:process";
+import { isWindows } from "../../runtime/detect.ts";
 import { fileExists } from "../../runtime/files.ts";
 import { handOver } from "../../runtime/owners.ts";
 import { PRIVATE } from "../daemon/dot_dir.ts";
@@ -59,7 +59,7 @@ export async function openControlSocket(
     for (const socket of open) socket.destroy();
   };
   try {
-    const isPipe = process.platform === "win32";
+    const isPipe = isWindows();
     const path = await (isPipe ? listenOnPipe(server) : listenPrivately(server, dotDir));
     return { path, isGone: () => !isPipe && !fileExists(path), close };
   } catch (error) {

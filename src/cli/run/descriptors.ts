@@ -2,7 +2,7 @@
 import { closeSync, fstatSync, readdirSync, readlinkSync } from "node:fs";
 import process from "node:process";
 import { attempt } from "../../intercept/patches.ts";
-import { RUNTIME } from "../../runtime/detect.ts";
+import { isWindows, RUNTIME } from "../../runtime/detect.ts";
 
 const STANDARD = 3;
 
@@ -33,7 +33,7 @@ function isPassable(descriptor: number): boolean {
  */
 export function inheritedDescriptors(): number[] {
   // Deno leaves them as they are.
-  if (RUNTIME === "deno" || process.platform === "win32" || process.channel) return [];
+  if (RUNTIME === "deno" || isWindows() || process.channel) return [];
   const open = openIn("self");
   const [targets, parents] = [[...open.values()], [...openIn(process.ppid).values()]];
   const isEventLoop = (target: string): boolean => target.startsWith("anon_inode:");

@@ -48,7 +48,7 @@ export async function startPrivateServer(given: Invocation): Promise<RunServer> 
     },
   });
   async function onChange(): Promise<void> {
-    hasPorts ||= (await controls.inService()).rules.rules.some(({ definition }) => portsOf(definition));
+    hasPorts ||= (await controls.inService()).rules.some(({ definition }) => portsOf(definition));
     listener();
   }
   const api = await openPrivateApi(ANY_PORT.ip, controls, rules, onChange);

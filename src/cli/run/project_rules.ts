@@ -4,6 +4,7 @@ import process from "node:process";
 import { readHosts } from "../../formats/records/hosts.ts";
 import { Reader } from "../../formats/tree/reader.ts";
 import type { RuleDefinition } from "../../model/definitions.ts";
+import { isWindows } from "../../runtime/detect.ts";
 import { fileExists } from "../../runtime/files.ts";
 import { ServerError } from "../../server/errors.ts";
 import { loadSource } from "../../server/load.ts";
@@ -44,7 +45,7 @@ export function nearestProjectFile(naming = "--registry"): string | undefined {
 
 /** The machine's hosts file, which a look-up that goes to matchd would otherwise miss. Its bad lines are passed over. */
 export function machineHosts(): RuleDefinition[] {
-  const file = process.platform === "win32" ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : "/etc/hosts";
+  const file = isWindows() ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : "/etc/hosts";
   try {
     return readHosts(new Reader(loadSource(file))).filter(({ match }) =>
       match.kind === "exact" && match.name !== "localhost"

@@ -47,7 +47,7 @@ function startCmdJanitor(preload: string): ChildProcess {
 export class Scratch {
   readonly path: string;
   readonly #clear: (path: string) => void;
-  readonly #janitor: NodeJS.WritableStream | undefined;
+  readonly #janitor: NodeJS.WritableStream;
 
   constructor(kind: keyof typeof KINDS) {
     const { create, clear, inShell } = KINDS[kind];
@@ -57,14 +57,12 @@ export class Scratch {
   }
 
   watch(pid: number): void {
-    if (!isWindows()) this.#janitor?.write(`${pid}\n`);
+    if (!isWindows()) this.#janitor.write(`${pid}\n`);
   }
 
   /** Resolves once the janitor has been told, so that it never signals a pid that has been given to another. */
   async remove(): Promise<void> {
     attempt(() => this.#clear(this.path));
-    if (this.#janitor) {
-      await new Promise<void>((resolve) => this.#janitor!.on("error", resolve).end("\ndone\n", resolve));
-    }
+    await new Promise<void>((resolve) => this.#janitor.on("error", resolve).end("\ndone\n", resolve));
   }
 }

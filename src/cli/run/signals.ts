@@ -6,6 +6,7 @@
 import { spawn } from "node:child_process";
 import process from "node:process";
 import { attempt } from "../../intercept/patches.ts";
+import { isWindows } from "../../runtime/detect.ts";
 import { statFields } from "../daemon/identity.ts";
 
 const PASSED_ON = ["INT", "QUIT", "TERM", "HUP", "USR1", "USR2", "ALRM"] as const;
@@ -29,7 +30,7 @@ function hasLeftGroup(pid: number): boolean {
 
 /** `pid` gives the command's once it runs. The result ends the passing. */
 export function passSignals(pid: () => number | undefined): () => void {
-  if (process.platform === "win32") {
+  if (isWindows()) {
     // The console tells the command, and anything else that is sent would end it on the spot.
     const ignore = (): void => {};
     process.on("SIGINT", ignore).on("SIGBREAK", ignore);

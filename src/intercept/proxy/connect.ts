@@ -1,5 +1,5 @@
 import { connect, type Socket } from "node:net";
-import process from "node:process";
+import { isWindows } from "../../runtime/detect.ts";
 import { type Address, lookUp, LOOPBACK } from "../lookup.ts";
 import { onOnePort } from "../ports.ts";
 import type { Target } from "../target.ts";
@@ -20,7 +20,7 @@ export function inTurn(
   addresses: readonly Address[],
 ): { autoSelectFamily: true; autoSelectFamilyAttemptTimeout?: number } {
   const isLoopback = addresses.every(({ address }) => LOOPBACK.some((own) => own.address === address));
-  return isLoopback && process.platform !== "win32"
+  return isLoopback && !isWindows()
     ? { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: LOOPBACK_PATIENCE }
     : { autoSelectFamily: true };
 }

@@ -26,7 +26,8 @@ import { type ShownReply, showReply } from "./shown.ts";
 
 const NEAR_MISSES = 5;
 
-export const QUESTION_KEYS = ["name", "type", "client", "subnet", "transport"] as const;
+export const ASKER_KEYS = ["client", "subnet", "transport"] as const;
+export const QUESTION_KEYS = ["name", "type", ...ASKER_KEYS] as const;
 export type QuestionText = { readonly [Key in typeof QUESTION_KEYS[number]]?: string };
 
 interface Question {
