@@ -1,8 +1,9 @@
 /** Ordinary queries, while the rules or the upstream change under them. */
 import assert from "node:assert/strict";
 import { renameSync, writeFileSync } from "node:fs";
-import { median, memoryOf, percentile, stop } from "../lib/processes.mjs";
+import { percentile, stop } from "../lib/processes.mjs";
 import { assertAnswers, atRate, fakeUpstream, registryText, startServer, udpClient } from "./client.mjs";
+import { flatMemory, weighed } from "./memory.mjs";
 
 const SIGNED = { additionals: [{ type: "OPT", name: ".", udpPayloadSize: 1232, flags: 0x8000 }] };
 
@@ -17,25 +18,14 @@ const MIX = [
   (i) => [`n${i}.zone.test`, "NXDOMAIN", SIGNED],
 ];
 
-/** Fails if the samples grow, and describes them. */
-export function flatMemory(memory, seconds) {
-  const fifth = (n) =>
-    Math.round(median(memory.slice(Math.floor((n * memory.length) / 5), Math.ceil(((n + 1) * memory.length) / 5))));
-  // A short run is all warm-up.
-  if (seconds >= 120) assert.ok(fifth(4) < 1.25 * fifth(2), `memory grew from ${fifth(2)} to ${fifth(4)} MB`);
-  return `MB in each fifth: ${[0, 1, 2, 3, 4].map(fifth).join(", ")}`;
-}
-
 export async function reloads(runtime, { seconds }) {
   const upstream = await fakeUpstream();
-  const { port, file, child } = await startServer(runtime, upstream.args);
+  const { port, file, child } = await startServer(weighed(runtime), upstream.args);
   const client = udpClient(port);
-  const memory = [];
   let [generation, wrong, lost] = [0, 0, 0];
   const saver = setInterval(() => {
     writeFileSync(`${file}.new`, registryText(++generation));
     renameSync(`${file}.new`, file);
-    memory.push(memoryOf(child.pid));
   }, 1000);
   const sent = await atRate(2000, seconds, async (i) => {
     const [name, expected, more] = MIX[i % MIX.length](i);
@@ -53,7 +43,7 @@ export async function reloads(runtime, { seconds }) {
   await stop(child);
   assert.deepEqual({ wrong, lost }, { wrong: 0, lost: 0 });
   const count = child.text.match(/Reloaded/g).length;
-  return `${sent} queries, ${count} reloads, none wrong or lost; ${flatMemory(memory, seconds)}`;
+  return `${sent} queries, ${count} reloads, none wrong or lost; ${flatMemory(child, seconds)}`;
 }
 
 export async function silentUpstream(runtime, { short }) {

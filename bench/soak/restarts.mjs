@@ -2,19 +2,9 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import {
-  certificate,
-  firstAnswer,
-  matchd,
-  memoryOf,
-  nextPort,
-  RUNTIMES,
-  scratchFile,
-  start,
-  stop,
-} from "../lib/processes.mjs";
+import { certificate, firstAnswer, matchd, nextPort, RUNTIMES, scratchFile, start, stop } from "../lib/processes.mjs";
 import { atRate, udpClient } from "./client.mjs";
-import { flatMemory } from "./load.mjs";
+import { flatMemory, weighed } from "./memory.mjs";
 
 const FAR = "192.0.2.1";
 const FAR_RULES = `rules:
@@ -41,17 +31,16 @@ export async function restartingUpstream(runtime, { seconds, short }) {
   let far = await startFar();
   const rules = `rules: [{ match: /\\.https\\./, passthrough: "https://127.0.0.1:${https}" }]`;
   const flags = ["--registry", scratchFile(`near-${port}.yml`, rules), "--resolver", `tls://127.0.0.1:${tls}`];
-  const child = start(matchd(runtime, port, ...flags, "--tls-ca", cert, "--cache"));
+  const child = start(matchd(weighed(runtime), port, ...flags, "--tls-ca", cert, "--cache"));
   await firstAnswer(child, port, KNOWN[0]);
   const client = udpClient(port);
   for (const name of KNOWN) assert.equal((await client.ask(name)).rcode, "NOERROR");
 
   // An odd number while the upstream is down.
   let [phase, isOver, wrong, refused] = [0, false, [], 0];
-  const [memory, descriptors] = [[], []];
+  const descriptors = [];
   const restarting = (async () => {
     for (await sleep(1500); !isOver; await sleep(short ? 1500 : 5000)) {
-      memory.push(memoryOf(child.pid));
       descriptors.push(readdirSync(`/proc/${child.pid}/fd`).length);
       far.kill(++phase % 4 === 1 ? "SIGKILL" : "SIGTERM");
       await far.done;
@@ -73,6 +62,6 @@ export async function restartingUpstream(runtime, { seconds, short }) {
   assert.deepEqual(wrong.slice(0, 5), [], child.text);
   assert.ok(phase > 0 && Math.max(...descriptors) <= descriptors[0] + 4, `open files: ${descriptors}`);
   return `${sent} queries, ${phase / 2} restarts, ${refused} new names failed while it was down, and no other; ${
-    flatMemory(memory, seconds)
+    flatMemory(child, seconds)
   }`;
 }
