@@ -56,7 +56,8 @@ export function bind(server: Server, { ip, port }: ListenOptions, cap = Infinity
     const fail = (error: Error): void => server.listening ? undefined : void server.close(() => reject(error));
     const succeed = (): void => resolve({ port: (server.address() as AddressInfo).port, close });
     server.on("error", fail).listen(
-      { host: ip, port, backlog: BACKLOG },
+      // The workers of a cluster would otherwise all get the same free port, and each other's connections.
+      { host: ip, port, backlog: BACKLOG, exclusive: port === 0 },
       () => server.listening && succeed(),
     );
     // Bun binds at once, and before 1.4 says so on a timer, which a test may have faked.

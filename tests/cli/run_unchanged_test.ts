@@ -79,6 +79,34 @@ test("the children of a JavaScript process reach the rules, and a script can rea
   );
 }, AS_USER_NEEDS);
 
+const CLUSTER = `import cluster from "node:cluster";
+  import { createServer } from "node:http";
+  const textAt = async (url) => (await (await fetch(url)).text()).trim();
+  if (cluster.isWorker) {
+    const answer = await textAt("http://app.test:3000") + " " + process.execArgv.filter((flag) => /preload/.test(flag)).length;
+    createServer((_, response) => response.end(answer)).listen(0, "127.0.0.1");
+  } else {
+    const worker = cluster.fork().on("listening", async ({ port }) => {
+      console.log(await textAt("http://127.0.0.1:" + port));
+      worker.on("exit", () => process.exit()).process.kill();
+    });
+  }`;
+
+test(
+  "a cluster's worker starts, reaches the rules and has no flag of matchd's, also in a run within a run",
+  async (defer) => {
+    await prints(
+      defer,
+      `${eachChild("matchd run timeout 30 JS main.mjs")}
+    export XDG_CACHE_HOME="$PWD/with space"
+    ${eachChild("matchd run matchd run timeout 30 JS main.mjs")}`,
+      `${thrice("hello 0")}\n${thrice("hello 0")}`,
+      { files: { "main.mjs": CLUSTER } },
+    );
+  },
+  AS_USER_NEEDS,
+);
+
 const PIPELINE = `import { createServer } from "node:http";
   import { connect } from "node:net";
   createServer(({ url }, response) => setTimeout(() => response.end("slow" + url + "\\n"), 50)).listen(3001, "127.0.0.1");

@@ -56,6 +56,17 @@ for (const runtime of INTERCEPTED) {
     );
   }, [...runtime.needs, "getent"]);
 
+  test(`${runtime.name}: each worker of a cluster has a mock and ports of its own`, async (defer) => {
+    const command = [...runtime.command, join(ROOT, "tests/intercept/scripts/cluster.mjs")];
+    const reports = JSON.parse(
+      await output(inOwnNetwork(folder(defer, { "resolv.conf": "nameserver 127.0.0.1\n" }), command), {
+        env: { TESTING: built("src/testing/mod"), CORE: built("mod") },
+      }),
+    );
+    assert.deepEqual(reports.map(({ text }) => text), ["site 1", "site 2"]);
+    assert.equal(new Set(reports.flatMap(({ ports }) => ports)).size, 4, JSON.stringify(reports));
+  }, runtime.needs);
+
   if (!runtime.name.startsWith("Node")) continue;
   test(`${runtime.name}: neither a mock nor the preload draws a warning`, async () => {
     const strict = [runtime.command[0], "--pending-deprecation", "--throw-deprecation", "-e"];

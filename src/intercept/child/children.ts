@@ -3,6 +3,7 @@ import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { attempt, type Patches } from "../patches.ts";
 import { type Environment, PROXY_VARIABLES, withUsualNames, withVariables } from "../proxy_variables.ts";
+import { withoutNodeFlags } from "./preload_flags.ts";
 import type { RunProxy } from "./run_proxy.ts";
 
 interface Options {
@@ -29,6 +30,8 @@ export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () =>
     const all = withUsualNames(given as Environment, PROXY_VARIABLES);
     const variables = proxy.forOthers(all);
     for (const name of PROXY_VARIABLES) delete all[name];
+    // Deno starts a script only when its preload has left nothing to wait for, and a cluster's worker waits from the start.
+    if (RUNTIME === "deno" && all.NODE_UNIQUE_ID) all.NODE_OPTIONS &&= withoutNodeFlags(all.NODE_OPTIONS);
     return { ...all, ...variables };
   }
 

@@ -1,5 +1,6 @@
 /** What a command's Node, Bun and Deno processes do first. It must never be the reason that one fails. */
 import { builtin } from "../../runtime/builtin.ts";
+import { RUNTIME } from "../../runtime/detect.ts";
 import { shared } from "../../runtime/shared.ts";
 import { intercept } from "../interception.ts";
 import { Patches } from "../patches.ts";
@@ -7,6 +8,7 @@ import { isPermitted } from "../web/own_proxy.ts";
 import { patchChildren } from "./children.ts";
 import { lendVariables } from "./lent_variables.ts";
 import { patchOwnProxies } from "./own_proxies.ts";
+import { hideBunFlags } from "./preload_flags.ts";
 import { RunProxy } from "./run_proxy.ts";
 import { portsMark, type PreloadSettings } from "./settings.ts";
 
@@ -25,6 +27,7 @@ function sizeReader(): (file: string) => number | undefined {
 }
 
 function start({ endpoint, changesLocalhost, hasPorts, file, proxy: settings }: PreloadSettings): void {
+  if (RUNTIME === "bun") hideBunFlags();
   const sizeOf = sizeReader();
   // A process can outlive its run, and then has nobody to ask but the system.
   const runHasEnded = (): boolean => sizeOf(file) === 0;

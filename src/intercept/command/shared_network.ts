@@ -1,6 +1,6 @@
 /** A command that keeps the machine's network, and reaches the rules through a proxy and a preload. */
 import { rmSync, writeFileSync } from "node:fs";
-import { sep } from "node:path";
+import { bunFlag, nodeFlag } from "../child/preload_flags.ts";
 import { RUN_PROXIES } from "../child/run_proxy.ts";
 import { portsMark, type PreloadSettings, SETTINGS_KEY } from "../child/settings.ts";
 import { attempt } from "../patches.ts";
@@ -67,13 +67,8 @@ export function inSharedNetwork(command: readonly string[], options: SharedNetwo
       ...withoutProxies(environment),
       ...Object.fromEntries([...RUN_PROXIES, "MATCHD_PROXY"].map((name) => [name, proxy.url])),
       ...Object.fromEntries(EXCEPTIONS.map((name) => [name, direct])),
-      // Node before 12 takes no quotes, and its programs must still run.
-      NODE_OPTIONS: before(
-        `--require ${/^[\w./-]+$/.test(preload) ? preload : JSON.stringify(preload)}`,
-        "NODE_OPTIONS",
-      ),
-      // Bun takes quotes only around the whole option, and the path works with either slash.
-      BUN_OPTIONS: before(`"--preload=${preload.replaceAll(sep, "/")}"`, "BUN_OPTIONS"),
+      NODE_OPTIONS: before(nodeFlag(preload), "NODE_OPTIONS"),
+      BUN_OPTIONS: before(bunFlag(preload), "BUN_OPTIONS"),
       JAVA_TOOL_OPTIONS: javaOptions(proxy.port, changesLocalhost, environment),
     },
     onChange() {

@@ -59,7 +59,8 @@ export class ProxyServer {
 /** Only Bun's `listen` binds at once. The others first look the address up, which the method beneath it does not. */
 function listenAtOnce(server: Server): number {
   const beneath = server as unknown as { _listen2(ip: string, port: number, family: number, backlog: number): void };
-  if (RUNTIME === "bun") server.listen({ host: "127.0.0.1", port: 0, backlog: MAX_CONNECTIONS });
+  // Without `exclusive`, the worker of a cluster would ask its primary to listen.
+  if (RUNTIME === "bun") server.listen({ host: "127.0.0.1", port: 0, backlog: MAX_CONNECTIONS, exclusive: true });
   else beneath._listen2("127.0.0.1", 0, 4, MAX_CONNECTIONS);
   return (server.address() as AddressInfo).port;
 }

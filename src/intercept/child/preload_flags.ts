@@ -1,0 +1,26 @@
+/** The flags by which each runtime is told to load the preload. */
+import { isWindows } from "../../runtime/detect.ts";
+
+/** Those of every run, since one may be inside another. `createPreloadFile` gives the files their names. */
+const NODE_FLAGS = /--require (?:"(?:[^"\\]|\\.)*|\S*)run-\d+-\d+\.cjs"? ?/g;
+const BUN_FLAG = /^--preload=.*\/run-\d+-\d+\.cjs$/;
+
+/** For `NODE_OPTIONS`, which Deno reads too. Node before 12 takes no quotes, and its programs must still run. */
+export function nodeFlag(file: string): string {
+  return `--require ${/^[\w./-]+$/.test(file) ? file : JSON.stringify(file)}`;
+}
+
+/** For `BUN_OPTIONS`. Bun takes quotes only around the whole option, and the path works with either slash. */
+export function bunFlag(file: string): string {
+  return `"--preload=${isWindows() ? file.replaceAll("\\", "/") : file}"`;
+}
+
+export function withoutNodeFlags(options: string): string {
+  return options.replace(NODE_FLAGS, "");
+}
+
+/** Bun lists the flags of `BUN_OPTIONS` as if they had been typed, and `fork` would hand them on a second time. */
+export function hideBunFlags(): void {
+  const { process } = globalThis;
+  process.execArgv = process.execArgv.filter((flag) => !BUN_FLAG.test(flag));
+}
