@@ -107,6 +107,51 @@ test(
   AS_USER_NEEDS,
 );
 
+const THREADS = `import { execSync } from "node:child_process";
+  import { lookup } from "node:dns/promises";
+  import { once } from "node:events";
+  import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+  if (isMainThread) {
+    for (const options of [{}, { env: { ...process.env }, workerData: "data" }]) {
+      console.log(...await once(new Worker(new URL(import.meta.url), options), "message"));
+    }
+    process.exit();
+  }
+  parentPort.postMessage([
+    (await lookup("app.test")).address,
+    (await (await fetch("http://app.test:3000")).text()).trim(),
+    String(execSync("curl -s app.test:3000")).trim(),
+    Object.keys(process.env).filter((name) => /^https?_proxy$/i.test(name)).length,
+    workerData ?? "none",
+  ].join(" "));`;
+
+test("a thread of Node or Bun is covered as its process is", async (defer) => {
+  const each = "127.0.0.1 hello hello 0 none\n127.0.0.1 hello hello 0 data\n";
+  await prints(defer, "matchd run node main.mjs; matchd run bun main.mjs", each + each, {
+    files: { "main.mjs": THREADS },
+  });
+}, AS_USER_NEEDS);
+
+test("a report of coverage is the same as without matchd", async (defer) => {
+  const suite = `import { lookup } from "node:dns/promises";
+    import { test } from "node:test";
+    import { twice } from "./lib.mjs";
+    test("twice", async () => void twice((await lookup("localhost")).family));`;
+  const reports = [
+    "node --test --experimental-test-coverage lib.test.mjs",
+    "bun test --coverage ./lib.test.mjs",
+    "deno test -A --no-config --no-check --coverage --clean lib.test.mjs",
+  ];
+  await prints(
+    defer,
+    reports.map((command) =>
+      `${command} 2>&1 | grep '|.*|.*|' >plain; matchd run ${command} 2>&1 | grep '|.*|.*|' | diff plain -; grep -c lib.mjs plain`
+    ).join("\n"),
+    "1\n1\n1",
+    { files: { "lib.mjs": "export const twice = (n) => 2 * n;", "lib.test.mjs": suite } },
+  );
+}, AS_USER_NEEDS);
+
 const PIPELINE = `import { createServer } from "node:http";
   import { connect } from "node:net";
   createServer(({ url }, response) => setTimeout(() => response.end("slow" + url + "\\n"), 50)).listen(3001, "127.0.0.1");

@@ -15,7 +15,7 @@ test("a child that outlives its run loads nothing, from a file that no other use
     file=$(cut -d ' ' -f 2 node); echo "\${file#$HOME}" | cut -d / -f 2,3; wc -c < "$file"
     matchd run sh -c 'echo "$NODE_OPTIONS" > killed; mv killed node2; exec sleep 100' & ${wait("node2")}; kill -KILL $!
     while [ -s "$(cut -d ' ' -f 2 node2)" ]; do sleep 0.05; done
-    where() { matchd run printenv NODE_OPTIONS | sed "s|.*$HOME/||; s|/[0-9-]*/run.*||; s|matchd-[0-9]*$|matchd-UID|"; }
+    where() { matchd run printenv NODE_OPTIONS | sed "s|.*$HOME/||; s|/[0-9-]*/node_modules/.*||; s|matchd-[0-9]*$|matchd-UID|"; }
     chmod 777 .cache; where
     mkdir -p "a b/cache"; XDG_CACHE_HOME="$HOME/a b/cache" matchd run sh -c 'node look.cjs; bun look.cjs'`,
     "127.0.0.1\nsystem\nsystem\nsystem\n.cache/matchd\n0\ntmp/matchd-UID\n127.0.0.1\n127.0.0.1",

@@ -3,7 +3,7 @@ import { builtin } from "../../runtime/builtin.ts";
 import { RUNTIME } from "../../runtime/detect.ts";
 import { attempt, type Patches } from "../patches.ts";
 import { type Environment, PROXY_VARIABLES, withUsualNames, withVariables } from "../proxy_variables.ts";
-import { withoutNodeFlags } from "./preload_flags.ts";
+import { ownersOfWorker, withoutNodeFlags } from "./preload_flags.ts";
 import type { RunProxy } from "./run_proxy.ts";
 
 interface Options {
@@ -58,6 +58,7 @@ export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () =>
     // `node:child_process` is built on these. Given no environment, they take the one that the process began with.
     const { Bun } = globalThis as unknown as { Bun: { $: BunShell } };
     for (const key of ["spawn", "spawnSync"]) wrap(Bun, key, 0);
+    for (const owner of ownersOfWorker()) wrap(owner, "Worker", 1);
     for (const owner of [Object.getPrototypeOf(Bun.$), Bun.$.ShellPromise.prototype]) {
       patches.wrap(owner, "env", (original, [given]) => original([completed(given) ?? given]));
     }

@@ -8,7 +8,7 @@ import { isPermitted } from "../web/own_proxy.ts";
 import { patchChildren } from "./children.ts";
 import { lendVariables } from "./lent_variables.ts";
 import { patchOwnProxies } from "./own_proxies.ts";
-import { hideBunFlags } from "./preload_flags.ts";
+import { hideBunFlags, preloadBunThreads } from "./preload_flags.ts";
 import { RunProxy } from "./run_proxy.ts";
 import { portsMark, type PreloadSettings } from "./settings.ts";
 
@@ -27,7 +27,6 @@ function sizeReader(): (file: string) => number | undefined {
 }
 
 function start({ endpoint, changesLocalhost, hasPorts, file, proxy: settings }: PreloadSettings): void {
-  if (RUNTIME === "bun") hideBunFlags();
   const sizeOf = sizeReader();
   // A process can outlive its run, and then has nobody to ask but the system.
   const runHasEnded = (): boolean => sizeOf(file) === 0;
@@ -39,6 +38,10 @@ function start({ endpoint, changesLocalhost, hasPorts, file, proxy: settings }: 
     runHasEnded,
   });
   const [patches, proxy] = [new Patches(), RunProxy.in(globalThis.process.env, settings)];
+  if (RUNTIME === "bun") {
+    hideBunFlags();
+    preloadBunThreads(patches, file);
+  }
   if (!proxy) return;
   // These two first, because they and Bun's shell are to take the real variables.
   patchChildren(patches, proxy, runHasEnded);

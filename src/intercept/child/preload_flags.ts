@@ -1,5 +1,8 @@
 /** The flags by which each runtime is told to load the preload. */
+import { builtin } from "../../runtime/builtin.ts";
 import { isWindows } from "../../runtime/detect.ts";
+import type { Patches } from "../patches.ts";
+import { isOptions, withMembers } from "../web/options.ts";
 
 /** Those of every run, since one may be inside another. `createPreloadFile` gives the files their names. */
 const NODE_FLAGS = /--require (?:"(?:[^"\\]|\\.)*|\S*)run-\d+-\d+\.cjs"? ?/g;
@@ -23,4 +26,19 @@ export function withoutNodeFlags(options: string): string {
 export function hideBunFlags(): void {
   const { process } = globalThis;
   process.execArgv = process.execArgv.filter((flag) => !BUN_FLAG.test(flag));
+}
+
+/** Bun has two such classes, and a patch of one does not reach the other. */
+export function ownersOfWorker(): object[] {
+  return [globalThis, builtin("node:worker_threads")];
+}
+
+/** Bun's threads load only what their own options name. */
+export function preloadBunThreads(patches: Patches, file: string): void {
+  for (const owner of ownersOfWorker()) {
+    patches.wrap(owner, "Worker", (original, [script, options, ...rest]) => {
+      if (script === undefined || !isOptions(options)) return original();
+      return original([script, withMembers(options, { preload: [file, options?.preload ?? []].flat() }), ...rest]);
+    });
+  }
 }

@@ -28,6 +28,12 @@ const MODE = { folder: 0o755, file: 0o644, cache: 0o700 };
 /** A home folder may be shared with machines that have been up for longer. */
 const KEPT_AT_LEAST = 30 * 86_400_000;
 
+/**
+ * Reports of coverage would count the preload as the user's code, and miss their threshold. They leave out what is in
+ * the first of these folders. Deno does so only beside a `package.json`, but always for the second.
+ */
+const NOT_COVERED = ["node_modules", "__tests__"];
+
 /** Whether only this user and root decide what this path leads to. */
 function isSafe(folder: string, isTop = true): boolean {
   if (!process.geteuid) return true;
@@ -80,7 +86,10 @@ export function createPreloadFile(): string {
       const place = make();
       if (!place || !isSafe(place)) continue;
       const day = madeIn(place, new Date(now()).toISOString().slice(0, "2000-01-01".length));
-      const file = join(day, `run-${now()}-${process.pid}.cjs`);
+      const file = join(
+        NOT_COVERED.reduce((parent, name) => madeIn(parent, name), day),
+        `run-${now()}-${process.pid}.cjs`,
+      );
       writeFileSync(file, "", { flag: "wx", mode: MODE.file });
       chmodSync(file, MODE.file);
       attempt(() => removeOldDays(place));
