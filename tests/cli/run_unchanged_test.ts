@@ -79,6 +79,13 @@ test("the children of a JavaScript process reach the rules, and a script can rea
   );
 }, AS_USER_NEEDS);
 
+test("a program that takes the place of its JavaScript process reaches the rules", async (defer) => {
+  const become = (env) => `process.execve("/usr/bin/curl", ["curl", "-s", "app.test:3000"]${env})`;
+  await prints(defer, "matchd run bun own.cjs; matchd run bun copy.cjs", "hello\nhello", {
+    files: { "own.cjs": become(""), "copy.cjs": become(", { ...process.env }") },
+  });
+}, AS_USER_NEEDS);
+
 const CLUSTER = `import cluster from "node:cluster";
   import { createServer } from "node:http";
   const textAt = async (url) => (await (await fetch(url)).text()).trim();

@@ -19,7 +19,7 @@ import { START_FLAGS } from "../start_flags.ts";
 
 const NEVER_ASKED = {
   shared:
-    "matchd: The command never asked for a name. If it should have, it may ignore the proxy variables: on Linux, try --isolate.",
+    "matchd: The command never asked for a name. If it should have, it may ignore the proxy variables, or replace NODE_OPTIONS: on Linux, try --isolate.",
   own:
     "matchd: The command never asked for a name. If it should have, it may have found it in /etc/hosts or a cache of its own.",
 };

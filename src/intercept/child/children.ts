@@ -54,6 +54,10 @@ export function patchChildren(patches: Patches, proxy: RunProxy, hasEnded: () =>
   }
 
   const usual = (): Environment => globalThis.process.env;
+  patches.wrap(globalThis.process, "execve", (original, [file, args, given = usual()]) => {
+    const env = completed(given);
+    return env ? original([file, args, env]) : original();
+  });
   if (RUNTIME === "bun") {
     // `node:child_process` is built on these. Given no environment, they take the one that the process began with.
     const { Bun } = globalThis as unknown as { Bun: { $: BunShell } };
