@@ -9,7 +9,15 @@ import { fetchByAddress, type Send } from "./bun_by_address.ts";
 import { connectError, resetError } from "./bun_errors.ts";
 import { withExceptions, withProxyVariables } from "./bun_variables.ts";
 import { FetchProxy, type WebRoute } from "./fetch_proxy.ts";
-import { asTheyAreNow, isOptions, type Settings, webSocketOptions, webUrl, withMembers } from "./options.ts";
+import {
+  asTheyAreNow,
+  isOptions,
+  isRuntimesWebSocket,
+  type Settings,
+  webSocketOptions,
+  webUrl,
+  withMembers,
+} from "./options.ts";
 import { followsOwnProxy } from "./own_proxy.ts";
 
 const HAS_SCHEME = /^\s*[a-z][\w+.-]*:(?!\d)/i;
@@ -122,6 +130,7 @@ export function patchBunFetch(patches: Patches, current: () => BunRoute | undefi
     return throughProxy(caughtUp?.then(send.bind(undefined, asTheyAreNow(init))) ?? send(init), path);
   });
 
+  if (!isRuntimesWebSocket()) return;
   patches.wrap(globalThis, "WebSocket", (original, [address, given]) => {
     const [route, url] = [current(), webUrl(String(address))];
     if (!route || !url || needsNoLookup(route.target, url.hostname)) return original();

@@ -4,7 +4,7 @@ import { hiddenMember, type Patches } from "../patches.ts";
 import { EVERY_IPV4 } from "../proxy_variables.ts";
 import type { Target } from "../target.ts";
 import { FetchProxy, type WebRoute } from "./fetch_proxy.ts";
-import { isOptions, type Settings, webSocketOptions, webUrl, withMembers } from "./options.ts";
+import { isOptions, isRuntimesWebSocket, type Settings, webSocketOptions, webUrl, withMembers } from "./options.ts";
 import { followsOwnProxy, isPermitted } from "./own_proxy.ts";
 
 interface Client {
@@ -106,6 +106,7 @@ export function patchDenoFetch(patches: Patches, current: () => DenoRoute | unde
     return Promise.resolve(original([input, withMembers(init, { client: route.client })])).catch(asWithoutProxy);
   });
 
+  if (!isRuntimesWebSocket()) return;
   patches.wrap(globalThis, "WebSocket", (original, [address, given]) => {
     const [route, url] = [current(), webUrl(String(address))];
     if (!route || !url || (given as Settings | undefined)?.client) return original();

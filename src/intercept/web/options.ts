@@ -26,6 +26,17 @@ export function isOptions(init: unknown): init is Settings | undefined {
   return init === undefined || typeof init === "object";
 }
 
+/**
+ * Whether `WebSocket` is the runtime's class, or is built on it. A stand-in, such as `ws` or a test's fake, would take
+ * our options for its protocols.
+ */
+export function isRuntimesWebSocket(): boolean {
+  const prototype = globalThis.WebSocket?.prototype as unknown as Settings | undefined;
+  // jsdom's has the same tag, but neither Bun's member nor Deno's.
+  return prototype?.[Symbol.toStringTag] === "WebSocket" &&
+    ("terminate" in prototype || Symbol.for("Deno.privateCustomInspect") in prototype);
+}
+
 /** The second argument of `new WebSocket()` is options, or only the protocols. */
 export function webSocketOptions(given: unknown, more: Settings): Settings {
   if (given === undefined || given === null) return more;

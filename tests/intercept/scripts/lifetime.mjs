@@ -13,6 +13,7 @@ import {
   defer,
   get,
   intercepting,
+  listening,
   mockDns,
   once,
   readAll,
@@ -22,6 +23,7 @@ import {
   system,
   textOf,
 } from "./support.mjs";
+import { echoWebSocket } from "./web_socket.mjs";
 
 const { Bun, Deno } = globalThis;
 
@@ -162,6 +164,31 @@ for (const [name, start] of Object.entries(OTHERS)) {
     }
   }
 }
+
+check("a stand-in for WebSocket gets its arguments as they were, and a subclass still reaches the mock", async () => {
+  const own = globalThis.WebSocket;
+  defer(() => globalThis.WebSocket = own);
+  const fake = globalThis.WebSocket = class WebSocket extends EventTarget {
+    constructor(...args) {
+      super();
+      this.args = args;
+    }
+  };
+  const first = await intercepting();
+  for (const args of [["ws://a.shop.test/"], ["ws://a.shop.test/", "chat"], ["ws://a.shop.test/", ["a", "b"]]]) {
+    assert.deepEqual(new WebSocket(...args).args, args);
+  }
+  await first.close();
+  assert.equal(globalThis.WebSocket, fake);
+
+  globalThis.WebSocket = class extends own {};
+  const [second, port] = [await intercepting(), await listening(http.createServer().on("upgrade", echoWebSocket))];
+  const socket = new WebSocket(`ws://a.shop.test:${port}/`, "chat");
+  await once(socket, "open");
+  assert.deepEqual([socket.protocol, await asked(second, { type: "A" })], ["chat", ["A a.shop.test"]]);
+  socket.close();
+  await once(socket, "close");
+});
 
 function listeningPorts() {
   const rows = ["tcp", "tcp6"].flatMap((file) => readFileSync(`/proc/self/net/${file}`, "utf8").split("\n"));
