@@ -68,6 +68,15 @@ function throwIfFailed(outcome: { headers?: unknown; url?: string } | undefined,
   if (host !== undefined) throw fetchError(code, host, path);
 }
 
+/** Empty for a value that has none. Bun is left to refuse that, which it does by a rejection. */
+function textOf(value: unknown): string {
+  try {
+    return String(value);
+  } catch {
+    return "";
+  }
+}
+
 /** Bun passes over any other value, except that it refuses `true`. */
 export function namesProxy(option: unknown): boolean {
   if (typeof option !== "object") return option === true || (typeof option === "string" && option !== "");
@@ -107,7 +116,7 @@ export function patchBunFetch(patches: Patches, current: () => BunRoute | undefi
     // The options may also be members of the first argument.
     const first = typeof input === "object" ? input as Settings : {};
     const option = (name: string): unknown => init?.[name] ?? (input instanceof Request ? undefined : first[name]);
-    const [{ target }, text] = [route, String(first.url ?? input)];
+    const [{ target }, text] = [route, textOf(first.url ?? input)];
     const url = webUrl(HAS_SCHEME.test(text) ? text : `http://${text}`);
     const path = HAS_SCHEME.test(text) ? url?.href : text;
     if (!url || !path || namesProxy(option("proxy")) || option("unix") || option("session")) return original();

@@ -103,6 +103,7 @@ const STANDARD = {
   "inherited options": (origin) => fetch(origin, Object.create({ method: "PATCH" })),
   "frozen options": get("/", Object.freeze({ method: "POST" })),
   "null options": get("/", null),
+  "an object that has no text": () => fetch(Object.create(null)).catch(({ name }) => new Response(name)),
   "bad options": get("/", 5),
   "a user in the URL": (origin) => fetch(origin.replace("//", "//me:secret@")),
   "a final dot": (origin) => fetch(elsewhere(origin, "a.shop.test.")),
