@@ -222,7 +222,9 @@ test("add and remove tell of what hides a rule, what is doubtful in it, and all 
 for (const runtime of RUNTIMES) {
   test(`${runtime.name}: add keeps the owner of another user's file`, async (defer) => {
     const { ok, path } = desk(defer, runtime, { "r.yml": "rules:\n" });
-    const [uid, gid] = process.getuid() === 0 ? [65534, 65534] : [process.getuid(), process.getgroups().at(-1)];
+    const [uid, gid] = process.getuid() === 0
+      ? [65534, 65534]
+      : [process.getuid(), process.getgroups().at(-1) ?? process.getgid()];
     chownSync(path("r.yml"), uid, gid);
     await ok("add", "a.test", "10.0.0.1", "--registry", "r.yml");
     assert.deepEqual([statSync(path("r.yml")).uid, statSync(path("r.yml")).gid], [uid, gid]);
