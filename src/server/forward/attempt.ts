@@ -35,6 +35,7 @@ export class Attempt implements KeptWaiter {
   readonly #ask: Ask;
   readonly #outcome: Outcome;
   #edns = true;
+  #hasJoinedInVain = false;
   #id = 0;
   #request: Uint8Array | undefined;
   #udp: UdpLane | undefined;
@@ -81,6 +82,12 @@ export class Attempt implements KeptWaiter {
 
   onLost(): void {
     if (this.active) this.#start(false);
+  }
+
+  onJoinedInVain(error: unknown): void {
+    if (this.#hasJoinedInVain) return this.onError(error);
+    this.#hasJoinedInVain = true;
+    this.onLost();
   }
 
   onError(error: unknown): void {

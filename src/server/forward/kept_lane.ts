@@ -17,6 +17,8 @@ const KEPT_FOR = 30_000;
 export interface KeptWaiter extends Waiter {
   /** A connection that had worked has ended, so a new one may well bring the reply. */
   onLost(): void;
+  /** A connection that an earlier query began has failed to open. The upstream may have come back since. */
+  onJoinedInVain(error: unknown): void;
 }
 
 interface Seat {
@@ -32,6 +34,8 @@ export class KeptLane {
   readonly #ending = new AbortController();
   /** Plain TCP is cheap to open, and a server such as `dnsmasq -d` answers nobody else while a connection lasts. */
   readonly #outlastsQueries: boolean;
+  /** The query for which it is opened. */
+  #opener: KeptWaiter | undefined;
   #send: ((request: Uint8Array) => void) | undefined;
   #unsent: Uint8Array[] = [];
   #replies = 0;
@@ -93,7 +97,8 @@ export class KeptLane {
 
   #lose({ waiter, cameLater }: Seat, error: unknown): void {
     if (cameLater || this.#replies > 0) waiter.onLost();
-    else waiter.onError(error);
+    else if (this.#send || waiter === this.#opener) waiter.onError(error);
+    else waiter.onJoinedInVain(error);
   }
 
   #fail(error: unknown): void {
@@ -107,6 +112,7 @@ export class KeptLane {
   }
 
   wait(id: number, waiter: KeptWaiter): void {
+    this.#opener ??= waiter;
     this.#seats.set(id, { waiter, repliesBefore: this.#replies, cameLater: this.#send !== undefined });
   }
 

@@ -237,3 +237,34 @@ test("an upstream that closes every connection unanswered is asked once", async 
   assert.deepEqual([(await ask("a.example")).rcode, pairs.length], ["SERVFAIL", 1]);
   await until(() => /closed without a reply/.test(warnings[0]));
 });
+
+for (const protocol of ["tls", "https"]) {
+  test(`over ${protocol}, queries that joined a connection which then failed to open get one more`, async (defer) => {
+    const { cert, key } = await certificate(defer, "IP:127.0.0.1");
+    const rules = [{ match: "*", respond: FAR }];
+    const far = await server(defer, rules, { listen: `${protocol}://127.0.0.1:0`, tls_cert: cert, tls_key: key });
+    for (const isBack of [true, false]) {
+      const clients = [];
+      const relay = createServer((near) => {
+        defer(() => near.destroy());
+        if (clients.push(near.on("error", () => {})) === 1) return;
+        if (!isBack) return near.destroy();
+        const onward = connect(far.port, "127.0.0.1").on("error", () => {});
+        defer(() => onward.destroy());
+        near.pipe(onward).pipe(near);
+      }).listen(0, "127.0.0.1");
+      await once(relay, "listening");
+      defer(() => void relay.close());
+      const resolver = `${protocol}://127.0.0.1:${relay.address().port}`;
+      const { ask, adminUrl } = await server(defer, [], { resolver, tls_ca: cert, admin: "127.0.0.1:0" });
+      const arrived = async () => (await (await fetch(`${adminUrl}/history`)).json()).history.length;
+      const first = ask("first.example");
+      await until(() => clients.length === 1);
+      const later = ["a", "b", "c"].map((label) => ask(`${label}.example`));
+      await until(async () => await arrived() === 4);
+      clients[0].destroy();
+      const rcodes = (await Promise.all([first, ...later])).map(({ rcode }) => rcode);
+      assert.deepEqual([rcodes, clients.length], [["SERVFAIL", ...Array(3).fill(isBack ? "NOERROR" : "SERVFAIL")], 2]);
+    }
+  }, ["openssl"]);
+}
